@@ -1,0 +1,75 @@
+"""The `ecgml` command. Each command imports its heavy libraries only when it runs."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from ecgml import __version__
+from ecgml.cli import check, demo, download, evaluate, export, train
+from ecgml.cli.common import WITH_OVERRIDES, complain
+from ecgml.console import log, printable
+from ecgml.errors import InputError
+
+_TRAINING_PACKAGES = ("torch", "lightning", "onnx", "sklearn", "yaml")
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(check.check)
+app.command()(download.download)
+app.command(context_settings=WITH_OVERRIDES)(train.train)
+app.command(context_settings=WITH_OVERRIDES)(evaluate.evaluate)
+app.command()(export.export)
+app.command()(demo.demo)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ecgml {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Tell whether an ECG is usable. Not a medical device."""
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(warning + printable(record.getMessage()), file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 after a run, 2 on bad input, and with --strict 1 for an invalid record."""
+    notes, level = _Notes(), log.level
+    log.addHandler(notes)
+    log.setLevel(logging.INFO)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="ecgml")
+    except InputError as error:
+        complain(error)
+        sys.exit(2)
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in _TRAINING_PACKAGES:
+            raise
+        complain(f"This command needs {error.name}. In ecgml's folder: pip install '.[train]'")
+        sys.exit(2)
+    except BrokenPipeError:  # the reader, such as `head`, has what it wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        log.removeHandler(notes)
+        log.setLevel(level)

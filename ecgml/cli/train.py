@@ -1,0 +1,25 @@
+from typing import Annotated
+
+import typer
+
+from ecgml.cli.common import Config
+
+
+def train(
+    context: typer.Context,
+    config: Config,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue from last.ckpt.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run.")] = False,
+) -> None:
+    """Train, calibrate and export a model.
+
+    Any key of the config can be overridden, as in --trainer.max_epochs=3.
+    """
+    from ecgml.config import read_config
+
+    values = read_config(config, context.args)
+    from ecgml.training import run
+
+    model = run.train(values, config, resume=resume, overwrite=overwrite)
+    if model:
+        print(f"Wrote {model} ({model.stat().st_size / 1000:.0f} kB).")

@@ -1,0 +1,69 @@
+"""YAML configs with command-line overrides."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from ecgml.errors import InputError, first_line
+from ecgml.io.text import read_text
+
+CONFIG_FORMAT_VERSION = 1
+MAX_CONFIG_CHARACTERS = 200_000
+
+
+def read_config(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
+    values = _parse(read_text(path), path)
+    if not isinstance(values, dict):
+        raise InputError(f"{path} holds no settings. Start from a file in configs/.")
+    version = values.get("format_version", 1)
+    if isinstance(version, int) and version > CONFIG_FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}, from a newer ecgml. Upgrade ecgml.")
+    return overridden(values, overrides)
+
+
+def overridden(values: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """Apply `--a.b VALUE`, `--a.b=VALUE` and `a.b=VALUE`. Values are read as YAML."""
+    for key, text in _pairs(overrides):
+        *sections, last = key.split(".")
+        section = values
+        for name in sections:
+            if section.get(name) is None:
+                section[name] = {}
+            section = section[name]
+            if not isinstance(section, dict):
+                raise InputError(f"Cannot set {key}: {name} has no keys. Set {name} as a whole.")
+        section[last] = _parse(text, f"The value of {key}")
+    return values
+
+
+def _pairs(words: Sequence[str]) -> Iterator[tuple[str, str]]:
+    remaining = iter(words)
+    for word in remaining:
+        key, equals, text = word.lstrip("-").partition("=")
+        value = text if equals else next(remaining, None) if word.startswith("--") else None
+        if value is None:
+            raise InputError(f"{word} has no value. Write it as in --trainer.max_epochs=3.")
+        yield key, value
+
+
+def _parse(text: str, source: object) -> Any:
+    import yaml
+
+    class UniqueKeys(yaml.SafeLoader):
+        def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+            keys = [key.value for key, _ in node.value]
+            for key in keys:
+                if keys.count(key) > 1:
+                    raise InputError(f"{source} sets {key} twice. Keep one.")
+            return super().construct_mapping(node, deep)
+
+    if len(text) > MAX_CONFIG_CHARACTERS:
+        raise InputError(f"{source} is too large to be a config. Check the path.")
+    try:
+        return yaml.load(text.expandtabs(2), UniqueKeys)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = f"line {mark.line + 1}: {getattr(error, 'problem', '')}" if mark else None
+        raise InputError(
+            f"{source} is not valid YAML ({cause or first_line(error)}). Correct it."
+        ) from None

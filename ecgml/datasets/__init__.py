@@ -1,0 +1,79 @@
+"""Loaders for CODE, PhysioNet and users' own recordings, split by person."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from pydantic.dataclasses import dataclass
+
+from ecgml.datasets import physionet
+from ecgml.datasets.base import Dataset, Entry
+from ecgml.datasets.code import code15, code_test
+from ecgml.datasets.folder import own_folder
+from ecgml.datasets.simulated import simulated
+from ecgml.datasets.wfdb_folder import wfdb_folder
+from ecgml.errors import InputError
+from ecgml.io.code import CODE_MV_PER_UNIT
+from ecgml.schema import STRICT, Positive
+
+
+@dataclass(frozen=True, config=STRICT)
+class Sources:
+    """Which recordings to use.
+
+    Each name is `KIND` for a folder of that name under `root`, `KIND:PATH`, or `simulated:COUNT`.
+    """
+
+    names: tuple[str, ...]
+    root: str | None = None  # by default $ECGML_DATA
+    fs: Positive | None = None  # of the .npy and CSV files in one's own folder
+    code_mv_per_unit: Positive = CODE_MV_PER_UNIT
+
+
+def open_datasets(sources: Sources) -> list[Dataset]:
+    if not sources.names:
+        raise InputError("No dataset is named. List some in data.names.")
+    return [open_dataset(name, sources) for name in dict.fromkeys(sources.names)]
+
+
+def open_dataset(name: str, sources: Sources) -> Dataset:
+    kind, _, place = name.partition(":")
+    if kind == "simulated":
+        if not place.isdecimal():
+            raise InputError(f"{name!r} has no count of people. Write it as simulated:200.")
+        return Dataset(kind, simulated(int(place)))
+    loaders: dict[str, Callable[[Path], list[Entry]]] = {
+        "mitdb": physionet.mitdb,
+        "nstdb": physionet.nstdb,
+        "vfdb": physionet.vfdb,
+        "cinc2017": physionet.cinc2017,
+        "cinc2011": physionet.cinc2011,
+        "ptbxl": physionet.ptbxl,
+        "chapman": physionet.chapman,
+        "ludb": physionet.ludb,
+        "icu": physionet.bedside,
+        "code-test": partial(code_test, mv_per_unit=sources.code_mv_per_unit),
+        "code15": partial(code15, mv_per_unit=sources.code_mv_per_unit),
+        "wfdb": wfdb_folder,
+        "folder": partial(own_folder, default_fs=sources.fs),
+    }
+    if kind not in loaders:
+        raise InputError(
+            f"There is no dataset kind {kind!r}. Use one of {', '.join(loaders)}; "
+            "for your own recordings, folder:PATH."
+        )
+    root = sources.root or os.environ.get("ECGML_DATA")
+    if not place and not root:
+        raise InputError(
+            f"The place of {kind} is unknown. "
+            f"Set ECGML_DATA or data.root to the folder that holds it, or write {kind}:PATH."
+        )
+    folder = Path(place or Path(root or "", kind)).expanduser()
+    entries = loaders[kind](folder) if folder.is_dir() else []
+    if not entries:
+        generic = kind in ("wfdb", "folder", "icu")
+        fix = "Check the path." if generic else f"Check the path, or run `ecgml download {kind}`."
+        raise InputError(f"There are no {kind} recordings in {folder}. {fix}")
+    title = folder.resolve().name if kind in ("wfdb", "folder") else kind
+    return Dataset(title, entries, (sources.fs, sources.code_mv_per_unit))

@@ -1,0 +1,90 @@
+"""What every loader returns: lazy entries, each with a person, a split and labels."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ecgml.arrays import Floats, Ints
+from ecgml.console import log, track
+from ecgml.errors import InputError
+from ecgml.record import Record
+
+SPLITS = ("train", "val", "test")
+
+
+@dataclass(frozen=True)
+class Span:
+    start: int
+    stop: int
+    label: str
+
+
+@dataclass(frozen=True)
+class Example:
+    """A record and what is known about it. Positions are samples; None means unknown."""
+
+    record: Record
+    usable: bool | None = None
+    category: str | None = None  # the database's own class for the record
+    diagnoses: tuple[str, ...] = ()
+    beats: Ints | None = None
+    annotated: tuple[int, int] | None = None  # where `beats` is complete, if not everywhere
+    rhythms: tuple[Span, ...] = ()
+    noisy: Mapping[int, tuple[Span, ...]] = field(default_factory=dict)  # by lead index
+    # Lead name -> "P", "QRS" or "T" -> rows of onset, peak and offset.
+    waves: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    upright: bool = False  # recorded by staff, so that the leads have their proper polarity
+    content: str = "ecg"  # or "noise", or "other" for pressure, pulse and breathing
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    person: str  # unique across databases
+    split: str
+    load: Callable[[], Example]
+    files: tuple[str, ...] = ()  # what it is read from, to notice when a cache is stale
+
+
+@dataclass
+class Dataset:
+    name: str
+    entries: Sequence[Entry]
+    options: tuple[float | None, ...] = ()  # settings that change what is loaded
+    skipped: dict[str, str] = field(default_factory=dict)  # record name -> why
+
+    def examples(self, *splits: str) -> Iterator[tuple[Entry, Example]]:
+        """Load the records of some splits one by one. Malformed ones go to `skipped`."""
+        chosen = [entry for entry in self.entries if entry.split in splits]
+        failed = []
+        for entry in track(chosen, f"{self.name} ({', '.join(splits)})"):
+            try:
+                example = entry.load()
+            except InputError as error:
+                self.skipped[entry.name] = str(error)
+                failed.append(entry.name)
+                log.warning("Skipped %s: %s", entry.name, error)
+                continue
+            yield entry, example
+        if failed:
+            log.warning("%s: skipped %d of %d records.", self.name, len(failed), len(chosen))
+
+
+def stable_fraction(name: str) -> float:
+    """A number from 0 to 1 that depends on the name alone."""
+    return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:8]) / 2**64
+
+
+def hashed_split(person: str) -> str:
+    fraction = stable_fraction(person)
+    return "train" if fraction < 0.6 else "val" if fraction < 0.75 else "test"
+
+
+def identities(entry: Entry, example: Example) -> list[bytes]:
+    """What marks a record as seen: its person, and its samples under whatever name."""
+    start = np.nan_to_num(example.record.signal[:, :20_000])
+    person = [entry.person.encode(errors="replace")] if entry.person else []
+    # Flat records are alike without being one recording.
+    return [*person, start.tobytes()] if np.diff(start).any() else person

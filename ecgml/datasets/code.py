@@ -1,0 +1,70 @@
+"""CODE-test and CODE-15%. A tracing is read only when its record is loaded."""
+
+from functools import partial
+from pathlib import Path
+
+from ecgml.console import log
+from ecgml.datasets.base import Entry, Example, hashed_split
+from ecgml.datasets.tables import read_label_table
+from ecgml.errors import InputError
+from ecgml.io.code import CODE_FS_HZ, open_code, read_code
+from ecgml.record import Record
+
+DIAGNOSES = ("1dAVb", "RBBB", "LBBB", "SB", "AF", "ST")
+
+
+def code_test(folder: Path, mv_per_unit: float) -> list[Entry]:
+    """One tracing a person, labelled by row in `gold_standard.csv` where that is present."""
+    files = _hdf5_files(folder)
+    if not files:
+        return []
+    with open_code(files[0]) as file:
+        count = len(file["tracings"])
+    table = next(folder.rglob("gold_standard.csv"), None)
+    rows = read_label_table(table, ["af"]) if table else [{}] * count
+    if len(rows) != count:
+        raise InputError(
+            f"{table} has {len(rows)} rows, but {files[0].name} has {count} tracings. "
+            "Use the two files of one download."
+        )
+    return [
+        _entry(files[0], index, str(index), f"code-test/{index}", row, mv_per_unit)
+        for index, row in enumerate(rows)
+    ]
+
+
+def code15(folder: Path, mv_per_unit: float) -> list[Entry]:
+    """Tracings joined to `exams.csv` on their id, and split by patient."""
+    table = read_label_table(folder / "exams.csv", ["exam_id", "patient_id"])
+    exams = {row["exam_id"]: row for row in table}
+    entries = []
+    for path in _hdf5_files(folder):
+        with open_code(path) as file:
+            if "exam_id" not in file:
+                raise InputError(f"{path} has no `exam_id`. Load it as code-test instead.")
+            exam_ids = [str(int(exam_id)) for exam_id in file["exam_id"][:]]
+        for index, exam_id in enumerate(exam_ids):
+            if exam_id in exams:
+                person = f"code15/{exams[exam_id]['patient_id']}"
+                entries.append(_entry(path, index, exam_id, person, exams[exam_id], mv_per_unit))
+            elif exam_id != "0":  # each file ends in an all-zero row with id 0
+                log.warning("Skipped exam %s: it is not in exams.csv, so has no patient.", exam_id)
+    return entries
+
+
+def _hdf5_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("[!.]*") if path.suffix in (".hdf5", ".h5"))
+
+
+def _entry(
+    path: Path, index: int, name: str, person: str, row: dict[str, str], mv_per_unit: float
+) -> Entry:
+    found = tuple(key for key in DIAGNOSES if row.get(key.casefold(), "").lower() in ("1", "true"))
+    load = partial(_load, path, index, found, mv_per_unit)
+    return Entry(name, person, hashed_split(person.partition("/")[2]), load, (str(path),))
+
+
+def _load(path: Path, index: int, diagnoses: tuple[str, ...], mv_per_unit: float) -> Example:
+    contents = read_code(path, index, mv_per_unit)
+    record = Record(contents.signal, CODE_FS_HZ, contents.leads)
+    return Example(record, diagnoses=diagnoses, upright=True)

@@ -1,0 +1,1 @@
+"""Score exported models on held-out people."""

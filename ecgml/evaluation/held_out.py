@@ -1,0 +1,19 @@
+"""Records that a model has never seen."""
+
+from collections.abc import Iterator
+
+from ecgml.datasets.base import SPLITS, Dataset, Entry, Example, identities
+from ecgml.errors import InputError
+from ecgml.modelfile import ModelFile
+from ecgml.seen import digest, unpack
+
+
+def held_out(dataset: Dataset, split: str, model: ModelFile) -> Iterator[tuple[Entry, Example]]:
+    seen = unpack(model.seen)
+    for entry, example in dataset.examples(*((*SPLITS, "unused") if split == "all" else (split,))):
+        if not seen.isdisjoint(map(digest, identities(entry, example))):
+            raise InputError(
+                f"{model.path.name} was trained on {dataset.name}/{entry.name}, or on its person, "
+                "so a score would flatter it. Evaluate on the test split, or on other people."
+            )
+        yield entry, example

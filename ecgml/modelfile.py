@@ -1,0 +1,87 @@
+"""Open an ONNX model, with what its metadata says about it."""
+
+import json
+import os
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ecgml.arrays import Floats
+from ecgml.errors import InputError, first_line
+
+MODEL_FORMAT_VERSION = 1
+METADATA_KEY = "ecgml"
+WEIGHTS = Path(__file__).parent / "weights"
+
+ModelPath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFile:
+    path: Path
+    session: Any
+    task: str
+    spec: dict[str, Any]  # all that inference needs; each task has its own keys
+    config: dict[str, Any]  # how it was trained
+    seen: str  # what it was trained on; see `ecgml.seen`
+
+    @property
+    def outputs(self) -> list[str]:
+        return [output.name for output in self.session.get_outputs()]
+
+    def run(self, **inputs: Floats) -> dict[str, Floats]:
+        try:
+            return dict(zip(self.outputs, self.session.run(None, inputs), strict=True))
+        except Exception as error:  # ONNX Runtime's errors share no base class
+            raise damaged(self.path, first_line(error)) from error
+
+
+def model_path(model: ModelPath) -> Path:
+    """A path, or the name of a bundled model."""
+    path = Path(model)
+    bundled = WEIGHTS / f"{path.name}.onnx"
+    return bundled if len(path.parts) == 1 and not path.is_file() and bundled.is_file() else path
+
+
+def open_model(model: ModelPath, task: str | None = None) -> ModelFile:
+    path = model_path(model)
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the model {path}: {error.strerror}. Check the path."
+        ) from None
+    opened = _open(path.absolute(), (status.st_ino, status.st_size, status.st_mtime_ns))
+    if task and opened.task != task:
+        raise InputError(f"{path} is a {opened.task} model. Use a {task} model here.")
+    return opened
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is not a whole ecgml model ({cause}). Export or copy it again.")
+
+
+@lru_cache(maxsize=8)
+def _open(path: Path, version_on_disk: tuple[int, ...]) -> ModelFile:
+    import onnxruntime
+
+    if path.suffix == ".ckpt":
+        raise InputError(f"{path} is a checkpoint. Make a model of it with `ecgml export`.")
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1  # the networks are too small to gain from more
+    options.log_severity_level = 4
+    try:
+        session = onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+    except Exception as error:
+        raise damaged(path, "ONNX Runtime cannot load it") from error
+    try:
+        about = json.loads(session.get_modelmeta().custom_metadata_map[METADATA_KEY])
+        if about["format_version"] > MODEL_FORMAT_VERSION:
+            raise InputError(
+                f"{path} has model format {about['format_version']}, from a newer ecgml. "
+                "Upgrade ecgml."
+            )
+        return ModelFile(path, session, *(about[key] for key in ("task", "spec", "config", "seen")))
+    except (KeyError, TypeError, json.JSONDecodeError) as error:
+        raise damaged(path, "it lacks ecgml's metadata") from error

@@ -1,0 +1,1 @@
+"""The quality model at inference: input, ONNX runner, window rule and record rule."""

@@ -1,0 +1,68 @@
+"""One list of beats from several leads."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgml.arrays import Floats, Ints
+from ecgml.quality.observer import Evidence
+from ecgml.quality.peaks import REFRACTORY_S, strongest_nearby
+from ecgml.quality.spec import ModelSpec
+
+SAME_BEAT_S = 0.11
+# A beat may be too small to see in a good lead, so a vote needs less than one lead does.
+VOTE_DISCOUNT = 0.85
+_CLEAREST_FIRST = ("II", "MLII", "I", "V5")
+
+
+def fused_beats(evidence: Evidence, spec: ModelSpec) -> Ints:
+    """Leads vote on each candidate, with the weight of their own quality at that moment."""
+    min_peak, reach = spec.thresholds.min_peak, SAME_BEAT_S * evidence.fs
+    if len(evidence.beats) == 1:
+        return np.asarray(evidence.beats[0]["sample"][evidence.beats[0]["strength"] >= min_peak])
+    weights = _weights(evidence.steps)
+
+    def step_of(samples: Ints) -> Ints:
+        index = (samples / (evidence.fs * spec.frontend.step_s)).astype(int)
+        return np.minimum(index, weights.shape[1] - 1)
+
+    samples = np.concatenate([beats["sample"] for beats in evidence.beats])
+    support = np.concatenate(
+        [
+            beats["strength"] * weight[step_of(beats["sample"])]
+            for beats, weight in zip(evidence.beats, weights, strict=True)
+        ]
+    )
+    order = np.argsort(samples, kind="stable")
+    samples, support = samples[order], support[order]
+    totals = np.concatenate(([0], np.cumsum(support)))
+    low, high = (np.searchsorted(samples, samples + side * reach) for side in (-1, 1))
+    votes = totals[high] - totals[low]
+    passed = votes >= VOTE_DISCOUNT * min_peak
+    samples, ranks = samples[passed], (votes + 0.01 * support)[passed]
+    fused = samples[strongest_nearby(samples, ranks, REFRACTORY_S * evidence.fs)]
+
+    # Take times from one lead as far as possible, or intervals would jitter.
+    placed = fused.copy()
+    for lead in reversed(_by_preference(evidence)):
+        beats = evidence.beats[lead]
+        own = beats["sample"][beats["strength"] >= min_peak]
+        own = own[weights[lead, step_of(own)] >= 0.5 / len(weights)]
+        if len(own):
+            nearest = own[np.searchsorted((own[1:] + own[:-1]) / 2, fused)]
+            placed = np.where(np.abs(nearest - fused) <= reach, nearest, placed)
+    return np.unique(placed)
+
+
+def _weights(steps: NDArray[np.void]) -> Floats:
+    """Shape (leads, steps), summing to 1 over the leads."""
+    if not steps.shape[1]:
+        return np.full((len(steps), 1), 1 / len(steps))
+    present = np.clip(1 - 2 * (steps["missing"] + steps["flat"]), 1e-6, 1)
+    weights = present * (np.square(steps["score"], dtype=np.float64) + 0.01)
+    return np.asarray(weights / weights.sum(axis=0))
+
+
+def _by_preference(evidence: Evidence) -> list[int]:
+    names = evidence.names or ()
+    preferred = [names.index(name) for name in _CLEAREST_FIRST if name in names]
+    return list(dict.fromkeys([*preferred, *range(len(evidence.beats))]))

@@ -1,0 +1,157 @@
+"""Gather evidence from samples as they arrive. How they are cut up changes nothing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgml.arrays import Floats, Growing, Ints
+from ecgml.dsp.gaps import MIN_FLAT_S, MIN_PLATEAU_S, Breaks, find_breaks, make_continuous
+from ecgml.dsp.resample import rate_ratio
+from ecgml.quality.faults import fault_shares
+from ecgml.quality.frontend import filter_span, reach_s
+from ecgml.quality.model import FRAME_OUTPUTS, QualityModel
+from ecgml.quality.peaks import BEAT, find_candidates
+from ecgml.record import Record
+
+# What is known about one step of one lead. `swing` is the largest filtered deflection.
+STEP = np.dtype(
+    [(name, "<f4") for name in (*FRAME_OUTPUTS, "peak", "swing", "missing", "flat", "clipped")]
+)
+# Small enough for the processor's cache, large enough that context costs little.
+BLOCK_S = 300.0
+_FLAT_REACH_S = MIN_FLAT_S + 2 * MIN_PLATEAU_S
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that a verdict needs. No threshold of the model has been applied to it."""
+
+    fs: float
+    n_samples: int
+    names: tuple[str, ...] | None
+    steps: NDArray[np.void]  # STEP, shape (leads, steps)
+    beats: list[NDArray[np.void]]  # BEAT, for each lead
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.fs
+
+
+class Observer:
+    """Keeps only the samples that coming steps depend on."""
+
+    def __init__(
+        self, model: QualityModel, fs: float, n_leads: int, names: tuple[str, ...] | None
+    ) -> None:
+        self.model, self.fs, self.names = model, fs, names
+        self.frontend = model.spec.frontend
+        self._up, self._down = rate_ratio(fs, self.frontend.rate_hz).as_integer_ratio()
+        back_s, ahead_s = np.add(reach_s(self.frontend, fs), model.spec.context_s).tolist()
+        # Beats trail the steps by one, since a beat must outdo its neighbours on both sides.
+        self._back_steps = math.ceil((back_s + _FLAT_REACH_S) / self.frontend.step_s) + 2
+        self._ahead = math.ceil(max(ahead_s, _FLAT_REACH_S) * fs)
+        self._block_steps = math.ceil(BLOCK_S / self.frontend.step_s / math.sqrt(n_leads))
+        self.buffer: Floats = np.empty((n_leads, 0), np.float32)
+        self._offset = 0  # of the buffer in the recording
+        self._steps = Growing(STEP, (n_leads,))
+        self._beats = [Growing(BEAT) for _ in range(n_leads)]
+
+    @property
+    def n_samples(self) -> int:
+        return self._offset + self.buffer.shape[1]
+
+    def push(self, samples: Floats) -> None:
+        """Take float32 samples of shape (leads, samples)."""
+        self.buffer = np.hstack((self.buffer, samples)) if self.buffer.size else samples
+        ready = self._whole_steps(self.n_samples - self._ahead)
+        while (done := len(self._steps.rows)) < ready:
+            self._observe(done, min(ready, done + self._block_steps), last=False)
+        keep = self._first_sample(max(done - self._back_steps, 0))
+        self.buffer, self._offset = self.buffer[:, keep - self._offset :].copy(), keep
+
+    def finish(self, samples: Floats | None = None) -> Evidence:
+        """Take the last samples, if any, and judge up to the end."""
+        if samples is not None:
+            self.buffer = np.hstack((self.buffer, samples)) if self.buffer.size else samples
+        # Half a sample of slack, for rates at which no step is a whole number of samples.
+        total = self._whole_steps(self.n_samples + 0.5)
+        while (done := len(self._steps.rows)) + self._block_steps + 8 < total:
+            self._observe(done, done + self._block_steps, last=False)
+        if self.n_samples:
+            self._observe(done, total, last=True)
+        return self.evidence()
+
+    def evidence(self) -> Evidence:
+        beats = [found.rows for found in self._beats]
+        return Evidence(self.fs, self.n_samples, self.names, self._steps.rows.T, beats)
+
+    def _whole_steps(self, n_samples: float) -> int:
+        return int(n_samples * self._up // (self._down * self.frontend.step))
+
+    def _first_sample(self, step: int) -> int:
+        return -(-step * self.frontend.step * self._down // self._up)
+
+    def _observe(self, first: int, stop: int, last: bool) -> None:
+        begin, size = max(first - self._back_steps, 0), self.frontend.step
+        start = self._first_sample(begin)
+        end = (
+            self.n_samples if last else min(self._first_sample(stop) + self._ahead, self.n_samples)
+        )
+        raw = self.buffer[:, start - self._offset : end - self._offset]
+        breaks = [find_breaks(lead, self.fs) for lead in raw]
+        mended = [make_continuous(lead, found) for lead, found in zip(raw, breaks, strict=True)]
+        span = range(begin * size, max(-(-end * self._up // self._down), stop * size))
+        filtered = filter_span(np.array(mended), self.fs, self.frontend, start, span)
+        probability, means = self.model.look(filtered)
+
+        wanted = slice(first - begin, stop - begin)
+        steps = np.zeros((len(raw), stop - first), STEP)
+        for name, values in means.items():
+            steps[name] = values[:, wanted]
+        if stop > first:
+            samples, firsts = (
+                slice(wanted.start * size, wanted.stop * size),
+                np.arange(stop - first) * size,
+            )
+            steps["peak"] = np.maximum.reduceat(probability[:, samples], firsts, axis=1)
+            steps["swing"] = np.maximum.reduceat(np.abs(filtered[:, samples]), firsts, axis=1)
+        edges = -(-np.arange(begin, stop + 3) * size * self._down // self._up) - start
+        claimed = ((first - 1) * size, math.inf if last else (stop - 1) * size)
+        for index, lead in enumerate(raw):
+            for name, shares in fault_shares(lead, self.fs, breaks[index], edges).items():
+                steps[name][index] = shares[wanted]
+            positions, *rest = find_candidates(
+                probability[index], filtered[index], self.frontend.rate_hz
+            )
+            self._keep_beats(index, positions + span.start, rest, claimed, breaks[index], start)
+        self._steps.extend(steps.T)
+
+    def _keep_beats(
+        self,
+        lead: int,
+        positions: Floats,
+        measures: list[Floats],
+        claimed: tuple[float, float],
+        breaks: Breaks,
+        start: int,
+    ) -> None:
+        beats = np.empty(len(positions), BEAT)
+        beats["sample"] = np.rint(positions * self._down / self._up).clip(0, self.n_samples - 1)
+        beats["strength"], beats["size"] = measures
+        kept = (positions >= claimed[0]) & (positions < claimed[1]) & (beats["size"] > 0)
+        for runs in (breaks.gaps, breaks.flats):
+            if len(runs[0]):
+                kept &= ~_inside(beats["sample"] - start, *runs)
+        self._beats[lead].extend(beats[kept])
+
+
+def _inside(samples: Ints, starts: Ints, stops: Ints) -> NDArray[np.bool_]:
+    return np.asarray(
+        np.searchsorted(starts, samples, "right") > np.searchsorted(stops, samples, "right")
+    )
+
+
+def observe(record: Record, model: QualityModel) -> Evidence:
+    return Observer(model, record.fs, len(record.signal), record.leads).finish(record.signal)

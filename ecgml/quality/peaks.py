@@ -1,0 +1,55 @@
+"""From R probabilities to beats. Every decision is local, so chunks give the same beats."""
+
+import numpy as np
+
+from ecgml.arrays import Bools, Floats, Ints, neighbourhoods
+
+BEAT = np.dtype([("sample", "<i8"), ("strength", "<f4"), ("size", "<f4")])
+
+# The peak head learns a bell of this deviation around each beat.
+PEAK_WIDTH_S = 0.02
+REFRACTORY_S = 0.19
+# Weaker candidates are dropped at once; the model's own threshold applies later.
+MIN_CREST, MIN_STRENGTH = 0.05, 0.1
+MASS_REACH_S = 0.07
+SNAP_REACH_S = 0.024
+
+
+def find_candidates(
+    probability: Floats, filtered: Floats, fs: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return fractional positions, strengths from 0 to 1, and the size of the deflections.
+
+    Strength is the area under the probability: doubt about the exact place of a wide beat lowers
+    the crest, but not that.
+    """
+    crests = np.flatnonzero(probability > MIN_CREST)
+    before, after = (probability.take(crests + side, mode="clip") for side in (-1, 1))
+    crests = crests[(probability[crests] >= before) & (probability[crests] >= after)]
+    area = neighbourhoods(probability, crests, round(MASS_REACH_S * fs)).sum(axis=1)
+    strength = area / (PEAK_WIDTH_S * fs * np.sqrt(2 * np.pi))
+    crests, strength = crests[strength >= MIN_STRENGTH], strength[strength >= MIN_STRENGTH]
+    kept = strongest_nearby(crests, strength + probability[crests], REFRACTORY_S * fs)
+    positions, sizes = _snapped(filtered, crests[kept], round(SNAP_REACH_S * fs))
+    return positions, np.minimum(strength[kept], 1), sizes
+
+
+def strongest_nearby(positions: Ints, strength: Floats, reach: float) -> Bools:
+    """Which of some sorted positions have no stronger one within `reach`."""
+    kept = np.ones(len(positions), bool)
+    for gap in range(1, len(positions)):
+        close = positions[gap:] - positions[:-gap] < reach
+        if not close.any():
+            break
+        later_wins = strength[gap:] > strength[:-gap]
+        kept[:-gap] &= ~(close & later_wins)
+        kept[gap:] &= ~(close & ~later_wins)
+    return kept
+
+
+def _snapped(filtered: Floats, crests: Ints, reach: int) -> tuple[Floats, Floats]:
+    size = np.abs(neighbourhoods(filtered, crests, reach + 1), dtype=np.float64)
+    top, rows = size[:, 1:-1].argmax(axis=1), np.arange(len(crests))
+    left, middle, right = (size[rows, top + side] for side in range(3))
+    fraction = 0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-60)
+    return crests + top - reach + fraction.clip(-0.5, 0.5), middle

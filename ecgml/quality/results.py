@@ -1,0 +1,107 @@
+"""What `assess` returns. Positions are samples at the record's own rate."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, overload
+
+import numpy as np
+
+from ecgml.arrays import Floats, Ints
+from ecgml.quality.reasons import WINDOW_REASONS
+
+Stretch = tuple[float, float]  # start and end, in seconds
+
+
+@dataclass(frozen=True)
+class Window:
+    start_s: float
+    end_s: float
+    score: float
+    valid: bool
+    reason: str | None
+
+
+class Windows(Sequence[Window]):
+    """Held as arrays, since a day has 170,000 windows for each lead."""
+
+    def __init__(
+        self, scores: Floats, codes: Ints, window_s: float, step_s: float, first: int = 0
+    ) -> None:
+        self._scores, self._codes = scores, codes
+        self._window_s, self._step_s, self._first = window_s, step_s, first
+
+    def __len__(self) -> int:
+        return len(self._scores)
+
+    @overload
+    def __getitem__(self, index: int) -> Window: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Window]: ...
+    def __getitem__(self, index: int | slice) -> Window | list[Window]:
+        if isinstance(index, slice):
+            return [self[at] for at in range(len(self))[index]]
+        return self._window(range(len(self))[index], float(self._scores[index]), self._codes[index])
+
+    def __iter__(self) -> Iterator[Window]:
+        return map(self._window, range(len(self)), self._scores.tolist(), self._codes.tolist())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} windows, {np.count_nonzero(self._codes == 0)} valid>"
+
+    def _window(self, index: int, score: float, code: int) -> Window:
+        start_s = (self._first + index) * self._step_s
+        return Window(start_s, start_s + self._window_s, score, not code, WINDOW_REASONS[code])
+
+
+class _ComparedByValue:
+    def __eq__(self, other: object) -> bool:
+        pairs = ((value, getattr(other, name)) for name, value in vars(self).items())
+        return type(other) is type(self) and all(
+            np.array_equal(own, theirs) if isinstance(own, np.ndarray) else own == theirs
+            for own, theirs in pairs
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LeadAssessment(_ComparedByValue):
+    name: str | None
+    valid: bool
+    score: float
+    reason: str | None
+    inverted: bool | None  # known only for a valid lead I
+    peaks: Ints
+    windows: Sequence[Window]
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment(_ComparedByValue):
+    valid: bool
+    score: float  # from 0 to 1; higher is better
+    reason: str | None
+    advice: str
+    needs_review: bool  # a stretch may show illness, so a doctor should look, valid or not
+    heart_rate_bpm: float | None
+    usable_fraction: float
+    usable_stretches: tuple[Stretch, ...]
+    review_stretches: tuple[Stretch, ...]
+    peaks: Ints  # every beat found, in rejected stretches too
+    leads: tuple[LeadAssessment, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same fields, as JSON can hold them."""
+        return dict(plain(self))
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, Window):
+        return {**vars(value), "score": round(value.score, 6)}
+    if hasattr(value, "__dataclass_fields__"):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [plain(item) for item in value]
+    return value

@@ -1,0 +1,129 @@
+"""One recording, as every analysis takes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgml.errors import InputError
+from ecgml.leads import canonical_name
+
+MIN_FS_HZ = 50.0
+MAX_FS_HZ = 48_000.0
+MAX_LEADS = 512
+# More rows than any lead system has, and than there are columns: the array lies on its side.
+_MAX_LEADS_WHEN_TALL = 16
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Record:
+    """Samples with their rate and lead names.
+
+    Parameters
+    ----------
+    signal : array, shape (leads, samples), or (samples,) for one lead
+        Stored as a float32 copy. NaN, infinite and masked values are missing samples.
+    fs : float
+        Samples a second, from 50 to 48,000. It may be fractional.
+    leads : one name for each lead, in any letter case, or None when they are unknown
+    unit : "mV", or "counts" when the gain is unknown
+    """
+
+    signal: NDArray[np.float32]
+    fs: float
+    leads: tuple[str, ...] | None
+    unit: str
+
+    def __init__(
+        self,
+        signal: ArrayLike,
+        fs: float,
+        leads: Sequence[str] | None = None,
+        *,
+        unit: str = "mV",
+    ) -> None:
+        samples = _checked_signal(signal)
+        object.__setattr__(self, "signal", samples)
+        object.__setattr__(self, "fs", checked_rate(fs))
+        object.__setattr__(self, "leads", _checked_names(leads, len(samples)))
+        object.__setattr__(self, "unit", unit)
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.signal.shape[1] / self.fs)
+
+    def __repr__(self) -> str:
+        leads = self.leads or f"{len(self.signal)} unnamed"
+        return f"Record({self.duration_s:g} s at {self.fs:g} Hz, leads {leads}, in {self.unit})"
+
+
+def checked_record(record: object) -> Record:
+    if not isinstance(record, Record):
+        raise InputError(
+            f"A Record is needed, not a {type(record).__name__}. "
+            "Make one with ecgml.read(path) or ecgml.Record(signal, fs)."
+        )
+    return record
+
+
+def checked_rate(fs: float) -> float:
+    try:
+        rate_hz = float(fs)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The sampling rate {fs!r} is not a number. Give fs in Hz, such as 360."
+        ) from None
+    if not MIN_FS_HZ <= rate_hz <= MAX_FS_HZ:
+        slow = ", too slow to resolve a heartbeat" if 0 < rate_hz < MIN_FS_HZ else ""
+        raise InputError(
+            f"The sampling rate is {rate_hz:g} Hz{slow}. "
+            f"Give the true rate in Hz (--fs, or fs=), from {MIN_FS_HZ:g} to {MAX_FS_HZ:g}."
+        )
+    return rate_hz
+
+
+def _checked_signal(signal: ArrayLike) -> NDArray[np.float32]:
+    try:
+        given = np.asarray(signal)
+        if given.dtype.kind not in "iufO":
+            raise TypeError(given.dtype)
+        with np.errstate(over="ignore"):
+            samples = np.array(given, np.float32, order="C")
+    except (TypeError, ValueError):
+        raise InputError(
+            "The signal is not an array of real numbers. "
+            "Pass numbers, shaped (leads, samples), with every lead the same length."
+        ) from None
+    if samples.ndim not in (1, 2):
+        raise InputError(
+            f"The signal has shape {samples.shape}. "
+            "Pass one recording, shaped (leads, samples) or (samples,)."
+        )
+    samples[np.isinf(samples)] = np.nan
+    if isinstance(signal, np.ma.MaskedArray):
+        samples[np.ma.getmaskarray(signal)] = np.nan
+    samples = np.atleast_2d(samples)
+    n_leads, n_samples = samples.shape
+    if n_leads > max(n_samples, _MAX_LEADS_WHEN_TALL):
+        raise InputError(
+            f"The signal has shape {samples.shape}, which looks like samples by leads. "
+            "Leads go in rows: transpose it (signal.T)."
+        )
+    if not 1 <= n_leads <= MAX_LEADS:
+        raise InputError(f"The signal has {n_leads} leads. Pass from 1 to {MAX_LEADS}.")
+    return samples
+
+
+def _checked_names(leads: Sequence[str] | None, n_leads: int) -> tuple[str, ...] | None:
+    if leads is None:
+        return None
+    names = [leads] if isinstance(leads, str) else list(leads)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("A lead name is not text. Pass names such as leads=['I', 'II'].")
+    if len(names) != n_leads:
+        raise InputError(
+            f"The signal has {n_leads} lead(s), but {len(names)} name(s) were given. "
+            "Give one name for each lead."
+        )
+    return tuple(canonical_name(name) for name in names)

@@ -1,0 +1,84 @@
+"""The trace, with beats marked and bad stretches shaded."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ecgml.arrays import Floats
+from ecgml.console import printable
+from ecgml.errors import InputError
+from ecgml.quality import reasons
+from ecgml.quality.results import Assessment
+from ecgml.record import Record, checked_record
+from ecgml.report.summary import headline, lead_title, stretches
+
+COLOURS = {
+    reasons.NOISE: "#e69f00",
+    reasons.NO_HEARTBEAT: "#cc79a7",
+    reasons.CLIPPING: "#d55e00",
+    reasons.FLAT: "#56b4e9",
+    reasons.MISSING: "#999999",
+}
+REVIEW_COLOUR = "#7b2cbf"
+MAX_POINTS = 8000
+MAX_MARKED_BEATS = 400
+MAX_PLOTTED_LEADS = 16
+
+
+def plot(record: Record, result: Assessment) -> Figure:
+    """Draw each lead of a record with the result that `assess` gave for it."""
+    if len(checked_record(record).signal) != len(result.leads):
+        raise InputError("The result belongs to another record. Pass what assess(record) returned.")
+    count = min(len(result.leads), MAX_PLOTTED_LEADS)
+    figure = Figure((12, 1.4 + count * (2.0 if count < 4 else 0.95)), layout="constrained")
+    rows = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
+    shown = set()
+    for index, axes in enumerate(rows):
+        shown |= draw_lead(axes, record, result, index, (0.0, record.duration_s))
+    rows[-1].set_xlabel("seconds")
+    hidden = f" (first {count} of {len(result.leads)} leads)" * (count < len(result.leads))
+    figure.suptitle(headline(result) + hidden)
+    keys = [Patch(color=COLOURS[name], alpha=0.3, label=name) for name in COLOURS if name in shown]
+    if result.review_stretches:
+        keys.append(Patch(color=REVIEW_COLOUR, label="needs review"))
+    if keys:
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    return figure
+
+
+def draw_lead(
+    axes: Axes, record: Record, result: Assessment, index: int, span_s: tuple[float, float]
+) -> set[str]:
+    """Return the reasons that were shaded."""
+    start, stop = (round(time_s * record.fs) for time_s in span_s)
+    lead, signal = result.leads[index], record.signal[index]
+    positions, values = thinned(signal[start:stop])
+    axes.plot((start + positions) / record.fs, values, color="#1a1a1a", linewidth=0.6)
+    peaks = lead.peaks[(lead.peaks >= start) & (lead.peaks < stop)]
+    if len(peaks) <= MAX_MARKED_BEATS:
+        axes.plot(peaks / record.fs, signal[peaks], "o", color="#0072b2", markersize=3)
+    bad: dict[str, list[tuple[float, float]]] = {}
+    for first_s, last_s, reason in stretches(lead.windows, record.duration_s):
+        if reason and last_s > span_s[0] and first_s < span_s[1]:
+            bad.setdefault(reason, []).append((first_s, last_s - first_s))
+    across = axes.get_xaxis_transform()
+    for reason, bars in bad.items():
+        axes.broken_barh(bars, (0, 1), transform=across, color=COLOURS[reason], alpha=0.3, lw=0)
+    review = [(first_s, last_s - first_s) for first_s, last_s in result.review_stretches]
+    axes.broken_barh(review, (0.96, 0.04), transform=across, color=REVIEW_COLOUR)
+    axes.set_xlim(span_s[0], max(span_s[1], span_s[0] + 0.1))
+    axes.set_ylabel(
+        printable(f"{lead_title(result, index)[:20]} ({record.unit})"), parse_math=False
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    return set(bad)
+
+
+def thinned(signal: Floats, max_points: int = MAX_POINTS) -> tuple[Floats, Floats]:
+    """Positions and values. A long signal keeps each bin's extremes, so that no spike is lost."""
+    if len(signal) <= max_points:
+        return np.arange(len(signal), dtype=float), signal
+    firsts = np.linspace(0, len(signal), max_points // 2, endpoint=False).astype(int)
+    extremes = np.stack([np.fmin.reduceat(signal, firsts), np.fmax.reduceat(signal, firsts)], 1)
+    return np.repeat(firsts, 2).astype(float), extremes.ravel()

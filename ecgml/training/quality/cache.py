@@ -1,0 +1,159 @@
+"""Filtered training signals on disk. They are mapped, not loaded, so any size works."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgml.console import log, track
+from ecgml.datasets.base import Dataset, identities, stable_fraction
+from ecgml.errors import InputError
+from ecgml.quality.frontend import filter_lead
+from ecgml.seen import digest
+from ecgml.quality.spec import Frontend
+from ecgml.simulate import IMPOSTORS, NOISES, impostor, make_noise
+from ecgml.training.quality.tracks import Known, Track, make_tracks, whole_track
+
+# Part of each folder's name: raise it when tracks or their layout change, and caches rebuild.
+CACHE_FORMAT_VERSION = 1
+SAMPLE = np.dtype([("signal", "<f4"), ("beat_offset", "<f2"), ("known", "u1"), ("spare", "u1")])
+# Positions in the cache: where crops are centred, and the bounds of the lead they come from.
+PIECE = np.dtype(
+    [
+        ("pool", "U12"),
+        *((name, "<i8") for name in ("start", "stop", "first", "last", "person")),
+        ("amplitude", "<f8"),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Cache:
+    """One split of one dataset."""
+
+    name: str
+    folder: Path
+
+    def samples(self) -> NDArray[np.void]:
+        return np.asarray(np.memmap(self.folder / "samples.bin", SAMPLE, "r"))
+
+    def pieces(self) -> NDArray[np.void]:
+        return np.asarray(np.load(self.folder / "pieces.npy"))
+
+    def seen(self) -> list[int]:
+        return list(json.loads((self.folder / "summary.json").read_text())["seen"])
+
+    def skipped(self) -> dict[str, str]:
+        return dict(json.loads((self.folder / "summary.json").read_text())["skipped"])
+
+
+def cache_dataset(dataset: Dataset, split: str, frontend: Frontend, root: Path) -> Cache:
+    entries = [entry for entry in dataset.entries if entry.split == split]
+    stats = [
+        (path.stat().st_size, path.stat().st_mtime_ns)
+        for name in sorted({name for entry in entries for name in entry.files})
+        if (path := Path(name)).exists()
+    ]
+    key = [[(entry.name, entry.person) for entry in entries], stats, dataset.options]
+    cache = _locate(dataset.name, split, key, frontend, root)
+    if cache.folder.exists():
+        if skipped := cache.skipped():
+            log.warning("%s: skipped %d: %s.", dataset.name, len(skipped), ", ".join(skipped))
+        return cache
+    seen: set[int] = set()
+    before = set(dataset.skipped)
+
+    def tracks() -> Iterator[tuple[int, Track]]:
+        for entry, example in dataset.examples(split):
+            seen.update(map(digest, identities(entry, example)))
+            person = int(stable_fraction(entry.person) * 2**62)
+            for made in make_tracks(example, frontend, np.random.default_rng(person)):
+                yield person, made
+
+    log.info("Caching %d %s records of %s.", len(entries), split, dataset.name)
+    with _building(cache) as scratch:
+        _write(scratch, tracks())
+        skipped = {name: why for name, why in dataset.skipped.items() if name not in before}
+        (scratch / "summary.json").write_text(json.dumps({"seen": [*seen], "skipped": skipped}))
+    return cache
+
+
+def cache_artefacts(count: int, split: str, frontend: Frontend, root: Path) -> Cache:
+    """Synthetic noise and signals that are not ECG, `count` of each."""
+    cache = _locate("artefacts", split, count, frontend, root)
+    if cache.folder.exists():
+        return cache
+    rng = np.random.default_rng(list(split.encode()))
+    # Pulse waves are the closest to an ECG, so they get the most examples.
+    impostors = [*IMPOSTORS, "pressure", "pressure", "pulse", "pulse", "sine"]
+    noises = [kind for kind in NOISES if kind != "mains"] + ["motion", "muscle"]
+
+    def tracks() -> Iterator[tuple[int, Track]]:
+        for index in track(range(count), "synthetic noise"):
+            fs = float(rng.choice([125, 250, 300, 360, 500]))
+            noise = make_noise(noises[index % len(noises)], round(20 * fs), fs, rng)
+            yield index, whole_track(filter_lead(noise, fs, frontend), "noise", Known.NOISE)
+            other = impostor(impostors[index % len(impostors)], 20, fs, rng)
+            if rng.random() < 0.3:
+                step = np.exp(rng.uniform(-6, -2.5))
+                other = np.round(other / step) * step
+            yield index, whole_track(filter_lead(other, fs, frontend), "impostor", Known.IMPOSTOR)
+
+    with _building(cache) as scratch:
+        _write(scratch, tracks())
+        (scratch / "summary.json").write_text(json.dumps({"seen": [], "skipped": {}}))
+    return cache
+
+
+def _locate(name: str, split: str, key: object, frontend: Frontend, root: Path) -> Cache:
+    text = json.dumps([CACHE_FORMAT_VERSION, asdict(frontend), key])
+    return Cache(name, root / f"{name}-{split}-{hashlib.sha256(text.encode()).hexdigest()[:16]}")
+
+
+@contextmanager
+def _building(cache: Cache) -> Iterator[Path]:
+    """Yield a scratch folder that becomes the cache when it is whole."""
+    scratch = None
+    try:
+        cache.folder.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=cache.folder.parent))
+        yield scratch
+        if not cache.folder.exists():  # another process may have built the same one
+            scratch.rename(cache.folder)
+    except OSError as error:
+        if not cache.folder.exists():
+            raise InputError(
+                f"Cannot write the cache in {cache.folder.parent}: {error.strerror}. "
+                "Free some space, or set cache_dir."
+            ) from error
+    finally:
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _write(folder: Path, tracks: Iterable[tuple[int, Track]]) -> None:
+    pieces, first = [], 0
+    with (folder / "samples.bin").open("wb") as file:
+        for person, made in tracks:
+            last = first + len(made.signal)
+            rows = [
+                (p.pool, first + p.start, first + p.stop, first, last, person, p.amplitude)
+                for p in made.pieces
+                if p.amplitude > 0
+            ]
+            if not rows:
+                continue
+            samples = np.zeros(len(made.signal), SAMPLE)
+            samples["signal"], samples["known"] = made.signal, made.known
+            samples["beat_offset"] = made.beat_offsets()
+            file.write(samples.tobytes())
+            pieces.append(np.array(rows, PIECE))
+            first = last
+    np.save(folder / "pieces.npy", np.concatenate([np.empty(0, PIECE), *pieces]))

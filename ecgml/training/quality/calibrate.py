@@ -1,0 +1,183 @@
+"""Set thresholds on validation data. One that the data cannot settle keeps its value."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ecgml.arrays import Floats
+from ecgml.console import log
+from ecgml.datasets.base import Dataset, Example
+from ecgml.evaluation.matching import f1_score
+from ecgml.evaluation.quality.cases import match_example, one_lead, with_noise
+from ecgml.quality.model import QualityModel, load_model
+from ecgml.quality.observer import Evidence, observe
+from ecgml.quality.rhythm import fast_stretches, ventricular_levels
+from ecgml.quality.rules import lead_reason, record_reason
+from ecgml.quality.spec import ModelSpec, Thresholds
+from ecgml.quality.windows import judge_windows
+from ecgml.training.quality.settings import CalibrationSettings
+
+LEVELS = np.round(np.arange(0.1, 0.91, 0.02), 2).tolist()
+BEAT_NOISE_DB = 6.0
+MAX_RECORDS = 3000  # of each dataset
+
+
+@dataclass(frozen=True)
+class Graded:
+    evidence: Evidence
+    usable: bool
+    group: str
+
+
+def calibrate_on_windows(model: Path, clean: Floats, corrupted: Floats) -> Thresholds:
+    """The published way: the pair of limits that best tells clean windows from corrupted."""
+    loaded = load_model(model)
+    judged = [loaded.judge_windows(windows) for windows in (clean, corrupted)]
+    (good, good_peak), (bad, bad_peak) = ((score, peak.max(axis=1)) for score, peak in judged)
+
+    def separation(limits: tuple[float, float]) -> float:
+        kept = np.mean((good >= limits[0]) & (good_peak >= limits[1]))
+        return float(kept - np.mean((bad >= limits[0]) & (bad_peak >= limits[1])))
+
+    scores = np.percentile(good, np.arange(0, 51)).astype(float).round(4).tolist()
+    score, peak = max(product(scores, LEVELS), key=separation)
+    log.info("Windows are valid up to an error of %.4f, with a peak of %.2f.", 1 - score, peak)
+    found = {"min_score": score, "min_diagnostic_score": score, "min_window_peak": peak}
+    return replace(loaded.spec.thresholds, **found)
+
+
+def calibrate_on_records(
+    model: Path, thresholds: Thresholds, datasets: Sequence[Dataset], settings: CalibrationSettings
+) -> ModelSpec:
+    loaded = load_model(model)
+    spec = replace(loaded.spec, thresholds=thresholds)
+    graded, annotated, noises = [], [], []
+    for dataset in datasets:
+        if settings.datasets is not None and dataset.name not in settings.datasets:
+            continue
+        for _, (_, example) in zip(range(MAX_RECORDS), dataset.examples("val"), strict=False):
+            if example.content == "noise":
+                noises.append(example)
+            elif example.usable is not None:
+                evidence = observe(example.record, loaded)
+                graded.append(
+                    Graded(evidence, example.usable, f"{dataset.name} {example.category}")
+                )
+            if example.beats is not None and len(example.beats):
+                annotated.append(replace(example, record=one_lead(example.record)))
+    if annotated:
+        spec = _with(spec, min_peak=_best_peak(loaded, annotated, noises))
+    few = [one for one in graded if len(one.evidence.steps) < spec.rule.min_diagnostic_leads]
+    many = [one for one in graded if len(one.evidence.steps) >= spec.rule.min_diagnostic_leads]
+    if spec.frontend.scaling == "running":
+        if _enough(few, settings):
+            spec = _with(spec, min_score=_best_score(few, spec, settings))
+            spec = _with(spec, min_ventricular=_most_watchful(few, spec, settings))
+        else:
+            log.warning("Too few good and bad validation records: min_score keeps its value.")
+    if _enough(many, settings):
+        spec = _best_lead_rule(many, spec)
+    log.info("Thresholds: %s.", ", ".join(f"{k} {v:g}" for k, v in vars(spec.thresholds).items()))
+    return spec
+
+
+def _with(spec: ModelSpec, **thresholds: Any) -> ModelSpec:
+    return replace(spec, thresholds=replace(spec.thresholds, **thresholds))
+
+
+def _enough(graded: Sequence[Graded], settings: CalibrationSettings) -> bool:
+    usable = sum(one.usable for one in graded)
+    return min(usable, len(graded) - usable) >= settings.min_records
+
+
+def _smooth_best(values: Sequence[float]) -> int:
+    """The middle of a good region is safer than a lucky spike."""
+    return int(np.argmax(uniform_filter1d(np.nan_to_num(values), 7, mode="nearest")))
+
+
+def _best_peak(model: QualityModel, annotated: list[Example], noises: list[Example]) -> float:
+    counts = np.zeros((len(LEVELS), 3))
+    for example in annotated:
+        noisy = (with_noise(example, noise.record, BEAT_NOISE_DB) for noise in noises)
+        for record in (example.record, *noisy):
+            beats = observe(record, model).beats[0]
+            for row, level in enumerate(LEVELS):
+                counts[row] += match_example(
+                    beats["sample"][beats["strength"] >= level], example
+                ).counts
+    return float(LEVELS[_smooth_best([f1_score(*row) for row in counts])])
+
+
+def _lead_reasons(evidence: Evidence, spec: ModelSpec) -> list[str | None]:
+    return [
+        lead_reason(
+            codes,
+            int(np.sum(beats["strength"] >= spec.thresholds.min_peak)),
+            evidence.duration_s,
+            spec,
+        )
+        for codes, beats in zip(judge_windows(evidence.steps, spec)[1], evidence.beats, strict=True)
+    ]
+
+
+def _best_score(graded: Sequence[Graded], spec: ModelSpec, settings: CalibrationSettings) -> float:
+    """As strict as keeps enough of every usable class, unless being less strict costs nothing."""
+    kept_enough, rejected = [], []
+    for level in LEVELS:
+        trial, passed = _with(spec, min_score=level), defaultdict(list)
+        for one in graded:
+            reason = record_reason(_lead_reasons(one.evidence, trial), trial.rule)
+            passed[one.group if one.usable else None].append(reason is None)
+        rejected.append(1 - np.mean(passed.pop(None)))
+        kept_enough.append(min(map(np.mean, passed.values())) >= settings.min_accepted)
+    allowed = np.flatnonzero(kept_enough)
+    if not len(allowed):
+        log.warning("No threshold keeps enough usable records: min_score keeps its value.")
+        return spec.thresholds.min_score
+    best = [index for index in allowed if rejected[index] == rejected[allowed[-1]]]
+    return float(LEVELS[best[len(best) // 2]])
+
+
+def _most_watchful(
+    graded: Sequence[Graded], spec: ModelSpec, settings: CalibrationSettings
+) -> float:
+    levels = [ventricular_levels(one.evidence, spec) for one in graded]
+    usable = np.array([one.usable for one in graded])
+    for limit in (level for level in LEVELS if level >= settings.lowest_ventricular):
+        flagged = np.array([bool(fast_stretches(level >= limit, spec)) for level in levels])
+        if (
+            flagged[usable].mean() <= settings.max_review_usable
+            and flagged[~usable].mean() <= settings.max_review_noisy
+        ):
+            return float(limit)
+    return spec.thresholds.min_ventricular
+
+
+def _best_lead_rule(graded: Sequence[Graded], spec: ModelSpec) -> ModelSpec:
+    """The window threshold for records of many leads, and how many of their leads may be bad."""
+    levels = LEVELS if spec.frontend.scaling == "running" else [spec.thresholds.min_score]
+    trials = [_with(spec, min_diagnostic_score=level) for level in levels]
+    reasons = [[_lead_reasons(one.evidence, trial) for one in graded] for trial in trials]
+    best = []
+    for fraction in (0.25, 0.2, 0.1, 0.35):  # three, two, one or four of twelve
+        rule = replace(spec.rule, max_bad_lead_fraction=fraction)
+        right = [
+            float(
+                np.mean(
+                    [
+                        (record_reason(leads, rule) is None) == one.usable
+                        for leads, one in zip(row, graded, strict=True)
+                    ]
+                )
+            )
+            for row in reasons
+        ]
+        at = _smooth_best(right)
+        best.append((np.mean(right[max(at - 3, 0) : at + 4]), replace(trials[at], rule=rule)))
+    return max(best, key=lambda pair: pair[0])[1]

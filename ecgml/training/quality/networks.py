@@ -1,0 +1,195 @@
+"""The two-headed autoencoders.
+
+Both map (batch, channels, samples) of any length to logits and a reconstruction. Convolutions
+are 2-D with height 1, which ONNX Runtime and torch run faster than 1-D on a CPU. Neither network
+has normalisation layers, so an exported file holds the weights under their own names and can be
+fine-tuned.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+FINE_STRIDE = 4
+COARSE_STRIDE = 4
+
+
+class Heads(NamedTuple):
+    peak_logit: Tensor  # (batch, samples)
+    reconstruction: Tensor  # (batch, samples)
+    frames: Tensor | None  # (batch, the fields of `Frames`, samples / stride)
+
+
+class Frames(NamedTuple):
+    """Logits, but for the noise level, which only guides training."""
+
+    usable: Tensor
+    ventricular: Tensor
+    impostor: Tensor  # a clean signal, but no ECG
+    noise_level: Tensor
+    upright: Tensor
+
+    def score(self) -> Tensor:
+        return torch.sigmoid(self.usable) * torch.sigmoid(-self.impostor)
+
+
+class Conv(nn.Conv2d):
+    """A convolution along time that reads `ahead` steps past its output, and the rest before."""
+
+    def __init__(
+        self,
+        n_in: int,
+        n_out: int,
+        kernel: int = 1,
+        *,
+        stride: int = 1,
+        dilation: int = 1,
+        ahead: int | None = None,
+        bias: bool = True,
+    ) -> None:
+        reach = (kernel - 1) * dilation + 1 - stride
+        self.ahead = reach // 2 if ahead is None else ahead
+        self.back = reach - self.ahead
+        padding = (0, self.ahead if self.back == self.ahead else 0)
+        super().__init__(n_in, n_out, (1, kernel), (1, stride), padding, (1, dilation), bias=bias)
+
+    def forward(self, input: Tensor) -> Tensor:
+        if self.back != self.ahead:
+            input = functional.pad(input, (self.back, self.ahead))
+        return super().forward(input)
+
+
+class Network(nn.Module):
+    n_inputs: int
+    stride: int
+
+    def context(self) -> tuple[int, int]:
+        """How many samples before and after an output can change it."""
+        return 0, 0
+
+    def _as_image(self, signal: Tensor) -> Tensor:
+        spare = (self.stride - signal.shape[-1] % self.stride) % self.stride
+        return functional.pad(signal, (0, spare)).unsqueeze(2)
+
+
+class QualityNetwork(Network):
+    """Looks at a whole lead once, and gives exactly the same verdict on it upside down.
+
+    The first filters have no bias and everything downstream sees only their magnitude. What must
+    change sign with the signal, the reconstruction and the polarity, is those filters' output
+    weighted by gates computed from the magnitudes.
+    """
+
+    n_inputs = 3
+    stride = FINE_STRIDE * COARSE_STRIDE
+
+    def __init__(
+        self, fine_width: int, coarse_width: int, dilations: Sequence[int], n_centred: int
+    ) -> None:
+        super().__init__()
+        self.filters = Conv(2, fine_width, 24, stride=FINE_STRIDE, bias=False)
+        self.level = Conv(1, fine_width, FINE_STRIDE, stride=FINE_STRIDE, bias=False)
+        self.encode = nn.ModuleList(Conv(fine_width, fine_width, 3) for _ in range(2))
+        self.down = Conv(fine_width, coarse_width, COARSE_STRIDE, stride=COARSE_STRIDE)
+        # Later blocks look back only: the whole path may look no more than 2 s ahead.
+        self.spread = nn.ModuleList(
+            Conv(coarse_width, coarse_width, 3, dilation=step, ahead=step * (index < n_centred))
+            for index, step in enumerate(dilations)
+        )
+        self.mix = nn.ModuleList(Conv(coarse_width, coarse_width) for _ in dilations)
+        self.frames = Conv(coarse_width, 4)
+        self.up = Conv(coarse_width, fine_width)
+        self.decode = nn.ModuleList(Conv(fine_width, fine_width, 3, dilation=d) for d in (2, 1))
+        self.peaks = Conv(fine_width, FINE_STRIDE)
+        self.gates = Conv(fine_width, fine_width)
+        self.signed = Conv(fine_width, FINE_STRIDE + 1, bias=False)
+        nn.init.constant_(self.peaks.get_parameter("bias"), -3.0)
+
+    def forward(self, signal: Tensor) -> Heads:
+        image = self._as_image(signal)
+        waves = self.filters(image[:, :2].contiguous(memory_format=self._layout()))
+        fine = torch.relu(self.encode[0](waves.abs()) + self.level(image[:, 2:]))
+        fine = torch.relu(self.encode[1](fine) + fine)
+        coarse = self.down(fine)
+        for spread, mix in zip(self.spread, self.mix, strict=True):
+            coarse = coarse + mix(torch.relu(spread(coarse)))
+        coarse = torch.relu(coarse)
+        fine = fine + functional.interpolate(self.up(coarse), scale_factor=(1.0, COARSE_STRIDE))
+        for decode in self.decode:
+            fine = torch.relu(decode(fine) + fine)
+        signed = self.signed(waves * self.gates(fine))
+        upright = functional.avg_pool2d(signed[:, FINE_STRIDE:], (1, COARSE_STRIDE))
+        return Heads(
+            _as_samples(self.peaks(fine), signal),
+            _as_samples(signed[:, :FINE_STRIDE], signal),
+            torch.cat([self.frames(coarse), upright], 1)[:, :, 0],
+        )
+
+    def context(self) -> tuple[int, int]:
+        rates = [([self.filters], 1), ([*self.encode, *self.decode], FINE_STRIDE)]
+        rates.append(([*self.spread], self.stride))
+        convs = [(conv, step) for some, step in rates for conv in some if isinstance(conv, Conv)]
+        return (
+            self.stride + sum(conv.back * step for conv, step in convs),
+            self.stride + sum(conv.ahead * step for conv, step in convs),
+        )
+
+    def _layout(self) -> torch.memory_format:
+        return torch.channels_last if self.training else torch.contiguous_format
+
+
+class PublishedAutoencoder(Network):
+    """A bottleneck autoencoder for single windows. The publication's layer sizes are not known."""
+
+    n_inputs = 1
+    stride = FINE_STRIDE * COARSE_STRIDE
+
+    def __init__(self, fine_width: int, coarse_width: int) -> None:
+        super().__init__()
+        code_width = self.stride // 4  # a quarter as many numbers as the window has samples
+        self.layers = nn.Sequential(
+            Conv(1, fine_width, 16, stride=FINE_STRIDE),
+            nn.ReLU(),
+            Conv(fine_width, coarse_width, 8, stride=COARSE_STRIDE),
+            nn.ReLU(),
+            Conv(coarse_width, code_width, 7),
+            Conv(code_width, coarse_width, 7),
+            nn.ReLU(),
+            Conv(coarse_width, coarse_width, 5, dilation=2),
+            nn.ReLU(),
+        )
+        self.reconstruct = Conv(coarse_width, self.stride, 3)
+        self.peaks = Conv(coarse_width, self.stride, 3)
+
+    def forward(self, signal: Tensor) -> Heads:
+        decoded = self.layers(self._as_image(signal))
+        return Heads(
+            _as_samples(self.peaks(decoded), signal),
+            _as_samples(self.reconstruct(decoded), signal),
+            None,
+        )
+
+
+class Deployed(nn.Module):
+    """A network with the outputs that the model file promises."""
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, signal: Tensor) -> tuple[Tensor, ...]:
+        heads: Heads = self.network(signal)
+        per_sample = torch.sigmoid(heads.peak_logit), heads.reconstruction
+        if heads.frames is None:
+            return per_sample
+        frames = Frames(*(heads.frames[:, index] for index in range(len(Frames._fields))))
+        ventricular, impostor = torch.sigmoid(frames.ventricular), torch.sigmoid(frames.impostor)
+        return (*per_sample, frames.score(), ventricular, impostor, frames.upright)
+
+
+def _as_samples(phases: Tensor, like: Tensor) -> Tensor:
+    """Interleave (batch, phases, 1, frames) into (batch, samples) of the input's length."""
+    return phases.permute(0, 2, 3, 1).flatten(1)[:, : like.shape[-1]]

@@ -1,0 +1,83 @@
+"""The config keys of the quality model."""
+
+from dataclasses import field
+from typing import Literal
+
+from pydantic.dataclasses import dataclass
+
+from ecgml.quality.spec import Frontend, RecordRule, Thresholds
+from ecgml.schema import STRICT, Count, CountOrZero, Fraction, NotNegative, Positive
+from ecgml.training.settings import RunSettings
+
+Pool = Literal["clean", "uneven", "paused", "ventricular", "rhythm", "noise", "impostor"]
+
+
+@dataclass(frozen=True, config=STRICT)
+class NetworkSettings:
+    fine_width: Count = 24
+    coarse_width: Count = 40
+    dilations: tuple[Count, ...] = (1, 2, 3, 6, 10)
+    n_centred: CountOrZero = 3
+
+
+@dataclass(frozen=True, config=STRICT)
+class MixtureSettings:
+    """What the default model trains on: crops mixed with noise, and whole graded records."""
+
+    crops: Count = 48
+    crop_s: Positive = 10.0
+    graded: CountOrZero = 6
+    graded_s: Positive = 24.0
+    pools: dict[Pool, NotNegative] = field(default_factory=lambda: {"clean": 1.0})
+    noisy_share: Fraction = 0.7
+    snr_db: tuple[float, float] = (-8.0, 24.0)
+    borderline_snr_db: float = 7.0  # where a stretch is as likely usable as not
+    speed: tuple[Positive, Positive] = (0.7, 1.45)
+
+
+@dataclass(frozen=True, config=STRICT)
+class WindowSettings:
+    """What the published model trains on, and how many corrupted windows set its thresholds."""
+
+    batch_size: Count = 64
+    train: Count = 9392
+    val: Count = 3131
+    corrupted: Count = 6029
+    corrupted_snr_db: tuple[float, float] = (-6.0, 6.0)
+
+
+@dataclass(frozen=True, config=STRICT)
+class LossWeights:
+    peaks: NotNegative = 1.0
+    reconstruction: NotNegative = 1.0
+    usable: NotNegative = 0.0
+    noise_level: NotNegative = 0.0
+    impostor: NotNegative = 0.0
+    ventricular: NotNegative = 0.0
+    polarity: NotNegative = 0.0
+    graded: NotNegative = 0.0
+
+
+@dataclass(frozen=True, config=STRICT)
+class CalibrationSettings:
+    datasets: tuple[str, ...] | None = None  # by default all of data.names
+    min_accepted: Fraction = 0.965  # of each class of usable records
+    max_review_usable: Fraction = 0.005
+    max_review_noisy: Fraction = 0.035
+    lowest_ventricular: Fraction = 0.4
+    min_records: Count = 10  # of each verdict; with fewer, a threshold keeps its value
+
+
+@dataclass(frozen=True, config=STRICT, kw_only=True)
+class QualitySettings(RunSettings):
+    frontend: Frontend
+    network: NetworkSettings = NetworkSettings()
+    # Keys are DATASET or DATASET/POOL. What is not listed weighs 1.
+    dataset_weights: dict[str, NotNegative] = field(default_factory=dict)
+    artefacts: Count = 3000  # synthetic noises, and as many signals that are not ECG
+    mixture: MixtureSettings = field(default_factory=MixtureSettings)
+    windows: WindowSettings = WindowSettings()
+    loss: LossWeights = LossWeights()
+    thresholds: Thresholds = Thresholds()
+    rule: RecordRule = RecordRule()
+    calibration: CalibrationSettings = CalibrationSettings()

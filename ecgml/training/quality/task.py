@@ -1,0 +1,143 @@
+"""The quality model as a task. `frontend.scaling: window` selects the published recipe."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ecgml.console import log
+from ecgml.datasets import open_datasets
+from ecgml.errors import InputError
+from ecgml.quality.model import FRAME_OUTPUTS
+from ecgml.quality.spec import ModelSpec
+from ecgml.schema import as_plain, validated
+from ecgml.training.quality.cache import Cache, cache_artefacts, cache_dataset
+from ecgml.training.quality.calibrate import calibrate_on_records, calibrate_on_windows
+from ecgml.training.quality.losses import quality_losses
+from ecgml.training.quality.mixture import mixed_batch
+from ecgml.training.quality.networks import (
+    Deployed,
+    Network,
+    PublishedAutoencoder,
+    QualityNetwork,
+)
+from ecgml.training.quality.pools import Pools
+from ecgml.training.quality.settings import QualitySettings
+from ecgml.training.quality.windows import clean_windows, corrupted_windows
+from ecgml.training.task import Batch, Graph, Task
+
+_SPLITS = ("train", "val")
+
+
+class QualityTask(Task):
+    settings_type = QualitySettings
+    settings: QualitySettings
+
+    @property
+    def _published(self) -> bool:
+        return self.settings.frontend.scaling == "window"
+
+    def network(self) -> Network:
+        shape = self.settings.network
+        if self._published:
+            return PublishedAutoencoder(shape.fine_width, shape.coarse_width)
+        return QualityNetwork(
+            shape.fine_width, shape.coarse_width, shape.dilations, shape.n_centred
+        )
+
+    def prepare(self) -> set[int]:
+        self.spec(self.network())  # refuses settings that do not fit, before the long work
+        for split, pools in self._pools.items():
+            shares = {"clean": 1.0} if self._published else self.settings.mixture.pools
+            if not any(share and pool in pools for pool, share in shares.items() if _is_ecg(pool)):
+                raise InputError(
+                    f"No record in the {split} split has beats that could be labelled. "
+                    "Add recordings of more people, at least 4 s long, to data.names."
+                )
+        return {digest for cache in self._caches["train"] for digest in cache.seen()}
+
+    @cached_property
+    def _caches(self) -> dict[str, list[Cache]]:
+        settings, root = self.settings, Path(self.settings.cache_dir)
+        datasets = open_datasets(settings.data)
+        weighted = {key.partition("/")[0] for key in settings.dataset_weights}
+        for name in weighted - {"artefacts", *(dataset.name for dataset in datasets)}:
+            log.warning("dataset_weights names %s, which is not in data.names.", name)
+        counts = {"train": settings.artefacts, "val": max(20, settings.artefacts // 10)}
+        return {
+            split: [cache_dataset(dataset, split, settings.frontend, root) for dataset in datasets]
+            + [cache_artefacts(count, split, settings.frontend, root)]
+            for split, count in counts.items()
+        }
+
+    @cached_property
+    def _pools(self) -> dict[str, Pools]:
+        return {
+            split: Pools(self._caches[split], self.settings.dataset_weights) for split in _SPLITS
+        }
+
+    @cached_property
+    def _windows(self) -> dict[str, Batch]:
+        counts = {"train": self.settings.windows.train, "val": self.settings.windows.val}
+        return {
+            split: clean_windows(
+                self._pools[split], count, self.settings.frontend, self._rng(split)
+            )
+            for split, count in counts.items()
+        }
+
+    def _rng(self, split: str, *keys: int) -> np.random.Generator:
+        # Validation batches ignore the seed, so that runs can be compared.
+        return np.random.default_rng([self.settings.seed + 1 if split == "train" else 0, *keys])
+
+    def batch(self, split: str, index: int) -> Batch:
+        if not self._published:
+            mixture, frontend = self.settings.mixture, self.settings.frontend
+            rng = self._rng(split, index)
+            return mixed_batch(self._pools[split], mixture, frontend, QualityNetwork.stride, rng)
+        windows, size = self._windows[split], self.settings.windows.batch_size
+        count = len(windows["inputs"])
+        epoch, step = divmod(index, -(-count // size))
+        rows = self._rng(split, epoch, 1).permutation(count)[step * size : (step + 1) * size]
+        return {name: values[rows] for name, values in windows.items()}
+
+    def losses(self, network: nn.Module, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        terms = quality_losses(network, batch)
+        return {name: getattr(self.settings.loss, name) * term for name, term in terms.items()}
+
+    def graph(self, network: nn.Module) -> Graph:
+        assert isinstance(network, Network)
+        samples = {0: "batch", 1: "samples"}
+        outputs = {"peak": samples, "reconstruction": samples}
+        if not self._published:
+            outputs |= {name: {0: "batch", 1: "frames"} for name in FRAME_OUTPUTS}
+        example = torch.zeros(2, network.n_inputs, self.settings.frontend.width)
+        return Graph(Deployed(network), (example,), {"signal": {0: "batch", 2: "samples"}}, outputs)
+
+    def spec(self, network: nn.Module) -> dict[str, Any]:
+        assert isinstance(network, Network)
+        config = as_plain(self.settings)
+        spec = {key: config[key] for key in ("frontend", "thresholds", "rule")}
+        spec["stride"] = network.stride
+        spec["context_s"] = [size / self.settings.frontend.rate_hz for size in network.context()]
+        return as_plain(validated(ModelSpec, spec, "The config"))
+
+    def calibrate(self, model: Path) -> dict[str, Any]:
+        settings = self.settings
+        thresholds = settings.thresholds
+        if self._published:
+            rng = self._rng("val", 0, 2)
+            corrupted = corrupted_windows(
+                self._pools["val"], settings.windows, settings.frontend, rng
+            )
+            thresholds = calibrate_on_windows(model, self._windows["val"]["inputs"], corrupted)
+        datasets = open_datasets(settings.data)
+        return as_plain(calibrate_on_records(model, thresholds, datasets, settings.calibration))
+
+
+def _is_ecg(pool: str) -> bool:
+    return pool not in ("noise", "impostor")

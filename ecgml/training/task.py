@@ -1,0 +1,71 @@
+"""What a kind of model supplies, so that one code path trains and exports them all."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar
+
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from ecgml.errors import InputError
+from ecgml.schema import validated
+from ecgml.training.settings import RunSettings
+
+Batch = dict[str, NDArray[Any]]
+
+_TASKS = {"quality": "QualityTask"}
+
+
+@dataclass(frozen=True)
+class Graph:
+    """What to export. Inputs and outputs map to the names of their free axes."""
+
+    module: nn.Module  # holds the trained network as `network`
+    example: tuple[Tensor, ...]
+    inputs: Mapping[str, Mapping[int, str]]
+    outputs: Mapping[str, Mapping[int, str]]
+
+
+class Task(ABC):
+    settings_type: ClassVar[type[RunSettings]]
+    settings: RunSettings
+
+    def __init__(self, settings: Any) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def network(self) -> nn.Module: ...
+
+    @abstractmethod
+    def prepare(self) -> set[int]:
+        """Get the data ready for `batch`, and return the digests of what will be trained on."""
+
+    @abstractmethod
+    def batch(self, split: str, index: int) -> Batch:
+        """The same arguments and seed always give the same batch."""
+
+    @abstractmethod
+    def losses(self, network: nn.Module, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """Named terms, already weighted. Training lowers their sum."""
+
+    @abstractmethod
+    def graph(self, network: nn.Module) -> Graph: ...
+
+    @abstractmethod
+    def spec(self, network: nn.Module) -> dict[str, Any]:
+        """What inference needs to know, before calibration."""
+
+    @abstractmethod
+    def calibrate(self, model: Path) -> dict[str, Any]:
+        """The spec again, with its thresholds set on validation data."""
+
+
+def task_for(config: Mapping[str, Any], source: object) -> Task:
+    name = config.get("task")
+    if not isinstance(name, str) or name not in _TASKS:
+        raise InputError(f"{source}: task is {name!r}. Set it to one of {', '.join(_TASKS)}.")
+    kind: type[Task] = getattr(import_module(f"ecgml.training.{name}.task"), _TASKS[name])
+    return kind(validated(kind.settings_type, config, source))
