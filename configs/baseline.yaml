@@ -14,7 +14,7 @@ frontend:
 network: {fine_width: 16, coarse_width: 24}
 windows: {batch_size: 64, train: 9392, val: 3131, corrupted: 6029}
 loss: {peaks: 1, reconstruction: 1}
-rule: {max_bad_fraction: 0.5, max_bad_run_s: 10}
+rule: {max_bad_fraction: 0.5, max_bad_run_s: 10, min_usable_s: 0}
 
 optimizer: {name: adam, learning_rate: 0.001}
 trainer: {max_epochs: 150, steps_per_epoch: 147, val_steps: 49}

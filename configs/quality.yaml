@@ -18,14 +18,14 @@ mixture:
   crops: 40
   graded: 3
   pools:
-    {clean: 0.54, uneven: 0.13, paused: 0.03, ventricular: 0.1, rhythm: 0.05, noise: 0.06,
-     impostor: 0.09}
+    {clean: 0.45, uneven: 0.12, blunt: 0.11, paused: 0.025, ventricular: 0.09, rhythm: 0.045,
+     noise: 0.06, impostor: 0.1}
 loss:
-  {peaks: 10, reconstruction: 0.3, usable: 0.6, noise_level: 0.15, impostor: 0.6, ventricular: 0.6,
+  {peaks: 13, reconstruction: 0.3, usable: 0.6, noise_level: 0.15, impostor: 0.6, ventricular: 0.6,
    polarity: 1.0, graded: 0.1}
-calibration: {datasets: [mitdb, nstdb, ludb, cinc2017, cinc2011]}
+calibration: {datasets: [mitdb, nstdb, ludb, cinc2017]}
 
 optimizer:
-  {name: muon, learning_rate: 0.005, weight_decay: 0.03, warmup_fraction: 0.02,
-   decay_fraction: 0.7, max_gradient_norm: 2}
-trainer: {max_epochs: 30, steps_per_epoch: 1000, val_steps: 40}
+  {name: muon, learning_rate: 0.005, weight_decay: 0.02, warmup_fraction: 0.02,
+   decay_fraction: 0.8, max_gradient_norm: 2}
+trainer: {max_epochs: 19, steps_per_epoch: 1000, val_steps: 40}

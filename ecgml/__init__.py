@@ -7,24 +7,55 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ecgml.errors import InputError
+    from ecgml.beats.measure import measure
+    from ecgml.beats.results import Measurement
+    from ecgml.errors import InputError, InputWarning
     from ecgml.io import read
+    from ecgml.labeling.label import Labeling, label_leads
+    from ecgml.labeling.placement import Placement, check_placement
     from ecgml.quality.assess import assess
+    from ecgml.quality.monitor import Monitor
     from ecgml.quality.results import Assessment
     from ecgml.record import Record
     from ecgml.report.trace import plot
+    from ecgml.synthesis.complete import synthesize
 
 __version__ = "0.1.0"
-__all__ = ["Assessment", "InputError", "Record", "assess", "plot", "read"]
+__all__ = [
+    "Assessment",
+    "InputError",
+    "InputWarning",
+    "Labeling",
+    "Measurement",
+    "Monitor",
+    "Placement",
+    "Record",
+    "assess",
+    "check_placement",
+    "label_leads",
+    "measure",
+    "plot",
+    "read",
+    "synthesize",
+]
 
 # Loaded on first use, so that `ecgml --help` does not wait for numpy.
 _HOMES = {
     "Assessment": "ecgml.quality.results",
     "InputError": "ecgml.errors",
+    "InputWarning": "ecgml.errors",
+    "Labeling": "ecgml.labeling.label",
+    "Measurement": "ecgml.beats.results",
+    "Monitor": "ecgml.quality.monitor",
+    "Placement": "ecgml.labeling.placement",
     "Record": "ecgml.record",
     "assess": "ecgml.quality.assess",
+    "check_placement": "ecgml.labeling.placement",
+    "label_leads": "ecgml.labeling.label",
+    "measure": "ecgml.beats.measure",
     "plot": "ecgml.report.trace",
     "read": "ecgml.io",
+    "synthesize": "ecgml.synthesis.complete",
 }
 
 if not TYPE_CHECKING:

@@ -62,3 +62,10 @@ class Growing:
     @property
     def rows(self) -> NDArray[Any]:
         return self._rows[: self._count]
+
+
+def cubic(*four: Floats, part: Floats) -> Floats:
+    """The Catmull-Rom value `part` of the way from the second of four neighbours to the third."""
+    a, b, c, d = four
+    bend = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)
+    return np.asarray(b + 0.5 * part * (c - a + part * bend))

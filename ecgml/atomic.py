@@ -1,7 +1,7 @@
 """Write outputs whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -28,3 +28,15 @@ def atomic_path(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
+    for output in outputs:
+        if (
+            output
+            and output.exists()
+            and any(one.exists() and one.samefile(output) for one in inputs)
+        ):
+            raise InputError(
+                f"{output} is an input, and is never overwritten. Choose another name."
+            )

@@ -1,9 +1,14 @@
-"""Progress and notes on standard error, and text that is safe to show there."""
+"""Progress and notes on standard error, and text that is safe to show."""
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 Item = TypeVar("Item")
 
@@ -17,19 +22,55 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def track(items: Sequence[Item], description: str) -> Iterator[Item]:
-    """Iterate with a bar on a terminal, and with an occasional log line elsewhere."""
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import track as with_bar
+def spreadsheet_safe(text: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula; an apostrophe keeps it text."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
-    console = Console(stderr=True)
-    if console.is_terminal:
-        yield from with_bar(items, escape(printable(description)), console=console, transient=True)
-        return
-    logged_s = time.monotonic()
-    for done, item in enumerate(items):
-        if time.monotonic() - logged_s > LOG_EVERY_S:
-            log.info("%s: %d of %d", description, done, len(items))
-            logged_s = time.monotonic()
-        yield item
+
+@cache
+def error_console() -> "Console":
+    """One for all bars, so that they can nest."""
+    from rich.console import Console
+
+    return Console(stderr=True)
+
+
+@contextmanager
+def progress(total: float, description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes how much is done. Quick work shows nothing.
+
+    A terminal gets a bar, and anything else an occasional line.
+    """
+    bar, shown_s = None, time.monotonic()
+
+    def report(done: float) -> None:
+        nonlocal bar, shown_s
+        waited_s = time.monotonic() - shown_s
+        if bar:
+            bar.update(bar.task_ids[0], completed=done)
+        elif waited_s < 0.7 or not log.isEnabledFor(logging.INFO):
+            return
+        elif error_console().is_terminal:
+            from rich.markup import escape
+            from rich.progress import Progress
+
+            bar = Progress(console=error_console(), transient=True, redirect_stdout=False)
+            bar.add_task(escape(printable(description)), total=total, completed=int(done))
+            bar.start()
+        elif waited_s > LOG_EVERY_S:
+            log.info("%s: %.0f%%", description, 100 * done / max(total, 1))
+            shown_s = time.monotonic()
+
+    try:
+        yield report
+    finally:
+        if bar:
+            bar.stop()
+
+
+def track(items: Sequence[Item], description: str) -> Iterator[Item]:
+    with progress(len(items), description) as report:
+        for done, item in enumerate(items):
+            report(done)
+            yield item

@@ -2,6 +2,8 @@
 
 import json
 import os
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -9,6 +11,8 @@ from typing import Any
 
 from ecgml.arrays import Floats
 from ecgml.errors import InputError, first_line
+from ecgml.schema import Settings, validated
+from ecgml.seen import unpack
 
 MODEL_FORMAT_VERSION = 1
 METADATA_KEY = "ecgml"
@@ -24,17 +28,40 @@ class ModelFile:
     task: str
     spec: dict[str, Any]  # all that inference needs; each task has its own keys
     config: dict[str, Any]  # how it was trained
-    seen: str  # what it was trained on; see `ecgml.seen`
+    seen: str | None  # what it was trained on; see `ecgml.seen`. A phone's model leaves it out.
 
     @property
     def outputs(self) -> list[str]:
         return [output.name for output in self.session.get_outputs()]
+
+    def trained_on(self) -> frozenset[int]:
+        if self.seen is None:
+            raise InputError(
+                f"{self.path} is a phone's model, which does not say what it was trained on. "
+                "Use the model that it was made from."
+            )
+        try:
+            return unpack(self.seen)
+        except (ValueError, TypeError, zlib.error):
+            raise damaged(self.path, "its list of training records is broken") from None
+
+    def checked_spec(self, kind: type[Settings], outputs: Sequence[str]) -> Settings:
+        if not set(outputs) <= set(self.outputs):
+            raise damaged(self.path, f"it needs the outputs {', '.join(outputs)}")
+        try:
+            return validated(kind, self.spec, "its metadata")
+        except InputError as error:
+            raise damaged(self.path, str(error).partition(". ")[0]) from None
 
     def run(self, **inputs: Floats) -> dict[str, Floats]:
         try:
             return dict(zip(self.outputs, self.session.run(None, inputs), strict=True))
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise damaged(self.path, first_line(error)) from error
+
+
+def bundled_or(model: ModelPath | None, name: str) -> ModelPath:
+    return WEIGHTS / f"{name}.onnx" if model is None else model
 
 
 def model_path(model: ModelPath) -> Path:

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgml.errors import InputError
-from ecgml.leads import canonical_name
+from ecgml.leads import STANDARD_LEADS, canonical_name
 
 MIN_FS_HZ = 50.0
 MAX_FS_HZ = 48_000.0
 MAX_LEADS = 512
+MAX_DAYS = 31
 # More rows than any lead system has, and than there are columns: the array lies on its side.
 _MAX_LEADS_WHEN_TALL = 16
 
@@ -28,12 +29,14 @@ class Record:
         Samples a second, from 50 to 48,000. It may be fractional.
     leads : one name for each lead, in any letter case, or None when they are unknown
     unit : "mV", or "counts" when the gain is unknown
+    derived : the leads that were computed, not measured
     """
 
     signal: NDArray[np.float32]
     fs: float
     leads: tuple[str, ...] | None
     unit: str
+    derived: tuple[str, ...]
 
     def __init__(
         self,
@@ -42,12 +45,14 @@ class Record:
         leads: Sequence[str] | None = None,
         *,
         unit: str = "mV",
+        derived: Sequence[str] = (),
     ) -> None:
         samples = _checked_signal(signal)
         object.__setattr__(self, "signal", samples)
         object.__setattr__(self, "fs", checked_rate(fs))
-        object.__setattr__(self, "leads", _checked_names(leads, len(samples)))
+        object.__setattr__(self, "leads", checked_names(leads, len(samples)))
         object.__setattr__(self, "unit", unit)
+        object.__setattr__(self, "derived", tuple(map(canonical_name, derived)))
 
     @property
     def duration_s(self) -> float:
@@ -56,6 +61,15 @@ class Record:
     def __repr__(self) -> str:
         leads = self.leads or f"{len(self.signal)} unnamed"
         return f"Record({self.duration_s:g} s at {self.fs:g} Hz, leads {leads}, in {self.unit})"
+
+
+def in_standard_order(record: Record) -> Record:
+    """Those of the standard leads that the record has."""
+    names = record.leads or ()
+    kept = [name for name in STANDARD_LEADS if name in names]
+    return Record(
+        record.signal[[names.index(name) for name in kept]], record.fs, kept, unit=record.unit
+    )
 
 
 def checked_record(record: object) -> Record:
@@ -83,7 +97,8 @@ def checked_rate(fs: float) -> float:
     return rate_hz
 
 
-def _checked_signal(signal: ArrayLike) -> NDArray[np.float32]:
+def as_samples(signal: ArrayLike) -> NDArray[np.float32]:
+    """A float32 copy, with NaN for what is infinite or masked."""
     try:
         given = np.asarray(signal)
         if given.dtype.kind not in "iufO":
@@ -95,14 +110,19 @@ def _checked_signal(signal: ArrayLike) -> NDArray[np.float32]:
             "The signal is not an array of real numbers. "
             "Pass numbers, shaped (leads, samples), with every lead the same length."
         ) from None
+    samples[np.isinf(samples)] = np.nan
+    if isinstance(signal, np.ma.MaskedArray):
+        samples[np.ma.getmaskarray(signal)] = np.nan
+    return samples
+
+
+def _checked_signal(signal: ArrayLike) -> NDArray[np.float32]:
+    samples = as_samples(signal)
     if samples.ndim not in (1, 2):
         raise InputError(
             f"The signal has shape {samples.shape}. "
             "Pass one recording, shaped (leads, samples) or (samples,)."
         )
-    samples[np.isinf(samples)] = np.nan
-    if isinstance(signal, np.ma.MaskedArray):
-        samples[np.ma.getmaskarray(signal)] = np.nan
     samples = np.atleast_2d(samples)
     n_leads, n_samples = samples.shape
     if n_leads > max(n_samples, _MAX_LEADS_WHEN_TALL):
@@ -115,7 +135,7 @@ def _checked_signal(signal: ArrayLike) -> NDArray[np.float32]:
     return samples
 
 
-def _checked_names(leads: Sequence[str] | None, n_leads: int) -> tuple[str, ...] | None:
+def checked_names(leads: Sequence[str] | None, n_leads: int) -> tuple[str, ...] | None:
     if leads is None:
         return None
     names = [leads] if isinstance(leads, str) else list(leads)

@@ -3,13 +3,28 @@
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from ecgml import __version__
-from ecgml.cli import check, demo, download, evaluate, export, train
+from ecgml.cli import (
+    check,
+    convert,
+    demo,
+    download,
+    evaluate,
+    export,
+    filter,
+    label,
+    link,
+    measure,
+    monitor,
+    synthesize,
+    train,
+)
 from ecgml.cli.common import WITH_OVERRIDES, complain
 from ecgml.console import log, printable
 from ecgml.errors import InputError
@@ -23,6 +38,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(check.check)
+app.command()(label.label)
+app.command()(synthesize.synthesize)
+app.command()(measure.measure)
+app.command("filter")(filter.filter_record)
+app.command()(convert.convert)
+app.command()(monitor.monitor)
+app.command()(link.link)
 app.command()(download.download)
 app.command(context_settings=WITH_OVERRIDES)(train.train)
 app.command(context_settings=WITH_OVERRIDES)(evaluate.evaluate)
@@ -59,7 +81,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="ecgml")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
+            app(arguments, prog_name="ecgml")
     except InputError as error:
         complain(error)
         sys.exit(2)

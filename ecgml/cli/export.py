@@ -3,16 +3,38 @@ from typing import Annotated
 
 import typer
 
+from ecgml.errors import InputError
+
 
 def export(
-    checkpoint: Annotated[Path, typer.Argument(help="A .ckpt file that `ecgml train` wrote.")],
+    model: Annotated[
+        Path | None, typer.Argument(help="A checkpoint; with --mobile also an ONNX model.")
+    ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="By default beside the checkpoint.")
+        Path | None, typer.Option("--output", "-o", help="A file, or with --mobile a folder.")
+    ] = None,
+    mobile: Annotated[
+        bool, typer.Option("--mobile", help="For phones; by default the bundled models.")
+    ] = False,
+    fs: Annotated[
+        float | None, typer.Option(help="With --mobile: the rate of raw samples.")
     ] = None,
 ) -> None:
-    """Write a checkpoint as an ONNX model, with its thresholds and rule."""
-    from ecgml.training.export import export
+    """Write a model as ONNX, with its thresholds and rule."""
+    if mobile:
+        from ecgml.modelfile import WEIGHTS
+        from ecgml.training.mobile import export_mobile
 
-    output = output or checkpoint.with_suffix(".onnx")
-    export(checkpoint, output)
-    print(f"Wrote {output} ({output.stat().st_size / 1000:.0f} kB).")
+        sources = [model] if model else [WEIGHTS / "quality.onnx", WEIGHTS / "labeler.onnx"]
+        written = [
+            path for one in sources for path in export_mobile(one, fs, output or Path("mobile"))
+        ]
+    elif model is None or fs is not None:
+        raise InputError("Name a checkpoint to export, or use --mobile with --fs.")
+    else:
+        from ecgml.training.export import export
+
+        written = [output or model.with_suffix(".onnx")]
+        export(model, written[0])
+    for path in written:
+        print(f"Wrote {path} ({path.stat().st_size / 1000:.0f} kB).")

@@ -39,10 +39,10 @@ def open_datasets(sources: Sources) -> list[Dataset]:
 
 def open_dataset(name: str, sources: Sources) -> Dataset:
     kind, _, place = name.partition(":")
-    if kind == "simulated":
+    if kind in ("simulated", "simulated12"):
         if not place.isdecimal():
             raise InputError(f"{name!r} has no count of people. Write it as simulated:200.")
-        return Dataset(kind, simulated(int(place)))
+        return Dataset(kind, simulated(int(place), twelve_leads=kind == "simulated12"))
     loaders: dict[str, Callable[[Path], list[Entry]]] = {
         "mitdb": physionet.mitdb,
         "nstdb": physionet.nstdb,

@@ -3,12 +3,16 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from ecgml.arrays import Floats, Ints
 from ecgml.console import log, track
 from ecgml.errors import InputError
+from ecgml.io import open_recording
+from ecgml.io.channels import Options
+from ecgml.io.formats import TRUNCATED
 from ecgml.record import Record
 
 SPLITS = ("train", "val", "test")
@@ -29,6 +33,7 @@ class Example:
     usable: bool | None = None
     category: str | None = None  # the database's own class for the record
     diagnoses: tuple[str, ...] = ()
+    healthy: bool | None = None
     beats: Ints | None = None
     annotated: tuple[int, int] | None = None  # where `beats` is complete, if not everywhere
     rhythms: tuple[Span, ...] = ()
@@ -70,6 +75,14 @@ class Dataset:
             yield entry, example
         if failed:
             log.warning("%s: skipped %d of %d records.", self.name, len(failed), len(chosen))
+
+
+def read_whole(path: Path, fs: float | None = None, leads: Sequence[str] | None = None) -> Record:
+    """Labels belong to a whole record, so a truncated one counts as malformed."""
+    with open_recording(path, Options(fs=fs, leads=leads)) as recording:
+        if TRUNCATED in recording.warnings:
+            raise InputError(f"{path} is cut short. Copy or download it again.")
+        return recording.record()
 
 
 def stable_fraction(name: str) -> float:

@@ -7,7 +7,9 @@ from ecgml.console import log
 from ecgml.datasets.base import Entry, Example, hashed_split
 from ecgml.datasets.tables import read_label_table
 from ecgml.errors import InputError
-from ecgml.io.code import CODE_FS_HZ, open_code, read_code
+from ecgml.io.code import CODE_FS_HZ, open_code, read_tracing
+from ecgml.io.recording import about
+from ecgml.leads import STANDARD_LEADS
 from ecgml.record import Record
 
 DIAGNOSES = ("1dAVb", "RBBB", "LBBB", "SB", "AF", "ST")
@@ -18,7 +20,7 @@ def code_test(folder: Path, mv_per_unit: float) -> list[Entry]:
     files = _hdf5_files(folder)
     if not files:
         return []
-    with open_code(files[0]) as file:
+    with about(files[0]), open_code(files[0]) as file:
         count = len(file["tracings"])
     table = next(folder.rglob("gold_standard.csv"), None)
     rows = read_label_table(table, ["af"]) if table else [{}] * count
@@ -39,9 +41,9 @@ def code15(folder: Path, mv_per_unit: float) -> list[Entry]:
     exams = {row["exam_id"]: row for row in table}
     entries = []
     for path in _hdf5_files(folder):
-        with open_code(path) as file:
+        with about(path), open_code(path) as file:
             if "exam_id" not in file:
-                raise InputError(f"{path} has no `exam_id`. Load it as code-test instead.")
+                raise InputError("It has no `exam_id`. Load it as code-test instead.")
             exam_ids = [str(int(exam_id)) for exam_id in file["exam_id"][:]]
         for index, exam_id in enumerate(exam_ids):
             if exam_id in exams:
@@ -60,11 +62,14 @@ def _entry(
     path: Path, index: int, name: str, person: str, row: dict[str, str], mv_per_unit: float
 ) -> Entry:
     found = tuple(key for key in DIAGNOSES if row.get(key.casefold(), "").lower() in ("1", "true"))
-    load = partial(_load, path, index, found, mv_per_unit)
+    healthy = row.get("normal_ecg", str(not found)).lower() in ("1", "true") if row else None
+    load = partial(_load, path, index, found, healthy, mv_per_unit)
     return Entry(name, person, hashed_split(person.partition("/")[2]), load, (str(path),))
 
 
-def _load(path: Path, index: int, diagnoses: tuple[str, ...], mv_per_unit: float) -> Example:
-    contents = read_code(path, index, mv_per_unit)
-    record = Record(contents.signal, CODE_FS_HZ, contents.leads)
-    return Example(record, diagnoses=diagnoses, upright=True)
+def _load(
+    path: Path, index: int, diagnoses: tuple[str, ...], healthy: bool | None, mv_per_unit: float
+) -> Example:
+    with about(path):
+        record = Record(read_tracing(path, index) * mv_per_unit, CODE_FS_HZ, STANDARD_LEADS)
+    return Example(record, diagnoses=diagnoses, healthy=healthy, upright=True)

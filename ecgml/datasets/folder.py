@@ -4,25 +4,23 @@ from functools import partial
 from pathlib import Path
 
 from ecgml.console import log
-from ecgml.datasets.base import SPLITS, Entry, Example, hashed_split
+from ecgml.datasets.base import SPLITS, Entry, Example, hashed_split, read_whole
 from ecgml.datasets.tables import read_label_table
 from ecgml.datasets.wfdb_folder import load_annotated, wfdb_entry
 from ecgml.errors import InputError
-from ecgml.io import read
-from ecgml.io.wfdb import find_header
+from ecgml.io.folders import recordings_in
+from ecgml.io.formats import find_header
 
 LABELS_FILE = "labels.csv"
-_SUFFIXES = (".hea", ".npy", ".csv", ".tsv", ".txt")
 _VERDICTS = dict.fromkeys(("good", "valid", "usable", "1", "true", "yes"), True)
 _VERDICTS |= dict.fromkeys(("bad", "invalid", "noisy", "0", "false", "no"), False)
 
 
 def own_folder(folder: Path, default_fs: float | None) -> list[Entry]:
     """Columns of `labels.csv`: file, and any of label, person, split and fs."""
-    files = sorted(path for path in folder.rglob("[!.]*") if path.suffix.lower() in _SUFFIXES)
-    table = next((path for path in files if path.name.lower() == LABELS_FILE), None)
+    table = next((path for path in folder.iterdir() if path.name.lower() == LABELS_FILE), None)
     if table is None:
-        rows = [{"file": path.relative_to(folder).as_posix()} for path in files]
+        rows = [{"file": path.relative_to(folder).as_posix()} for path in recordings_in(folder)]
     else:
         rows = read_label_table(table, ["file"])
         unknown = set(rows[0] if rows else ()) - {"file", "label", "person", "split", "fs", ""}
@@ -87,4 +85,4 @@ def _load(path: Path, usable: bool | None, fs: float | None, default_fs: float |
     header = find_header(path)
     if header and fs is None:
         return Example(**vars(load_annotated(header)) | {"usable": usable})
-    return Example(read(path, fs=fs or default_fs), usable=usable)
+    return Example(read_whole(path, fs=fs or default_fs), usable=usable)

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ecgml.datasets import annotations
-from ecgml.datasets.base import SPLITS, Entry, Example, stable_fraction
+from ecgml.datasets.base import SPLITS, Entry, Example, read_whole, stable_fraction
 from ecgml.datasets.tables import read_label_rows, read_label_table
 from ecgml.datasets.wfdb_folder import headers, load_annotated, wfdb_entry
 from ecgml.errors import InputError
-from ecgml.io import read
 from ecgml.io.channels import ecg_channels
+from ecgml.io.recording import about
 from ecgml.io.wfdb import open_wfdb
 from ecgml.record import Record
 
@@ -23,6 +23,10 @@ MITDB_DS2 = frozenset(
 )
 # The first two thirds of each noise record never test; the end of that part validates.
 NOISE_SHARES = {"train": (0.0, 0.58), "val": (0.58, 2 / 3), "test": (2 / 3, 1.0)}
+SNOMED_SINUS = {"426783006", "426177001", "427393009"}  # rhythm, bradycardia and irregularity
+_LUDB_HEALTHY = re.compile(
+    r"Rhythm: Sinus (rhythm|brady.*|arrh.*)|Electric axis.*: (norm|hor|vert).*"
+)
 
 
 def mitdb(folder: Path) -> list[Entry]:
@@ -60,7 +64,7 @@ def nstdb(folder: Path) -> list[Entry]:
 
 
 def _noise(split: str, header: Path) -> Example:
-    record = read(header)
+    record = read_whole(header)
     start, stop = (round(share * record.signal.shape[1]) for share in NOISE_SHARES[split])
     part = Record(record.signal[:, start:stop], record.fs)
     return Example(part, category=header.stem, content="noise")
@@ -78,7 +82,7 @@ def cinc2017(folder: Path) -> list[Entry]:
         if header.stem not in classes:
             raise InputError(f"{header.stem} has no label. Add it to REFERENCE-v3.csv.")
         category = classes[header.stem]
-        return Example(read(header, leads=["I"]), usable=category != "~", category=category)
+        return Example(read_whole(header, leads=["I"]), usable=category != "~", category=category)
 
     # A full download repeats 300 training records in `validation`.
     unique = {header.stem: header for header in reversed(headers(folder))}
@@ -95,7 +99,7 @@ def cinc2011(folder: Path) -> list[Entry]:
 
     def load(header: Path) -> Example:
         verdict = verdicts[header.stem]
-        return Example(read(header), usable=verdict == "acceptable", category=verdict)
+        return Example(read_whole(header), usable=verdict == "acceptable", category=verdict)
 
     graded = [header for header in headers(folder) if header.stem in verdicts]
     return [wfdb_entry(header, f"cinc2011/{header.stem}", load) for header in graded]
@@ -106,7 +110,8 @@ def ptbxl(folder: Path) -> list[Entry]:
 
     def load(statements: str, header: Path) -> Example:
         codes = tuple(re.findall(r"'([^']+)'", statements))
-        return Example(read(header), diagnoses=codes, upright=True)
+        healthy = "NORM" in codes if codes else None
+        return Example(read_whole(header), diagnoses=codes, healthy=healthy, upright=True)
 
     entries = []
     columns = ("patient_id", "strat_fold", "filename_hr", "filename_lr")
@@ -122,10 +127,11 @@ def ptbxl(folder: Path) -> list[Entry]:
 
 def chapman(folder: Path) -> list[Entry]:
     def load(header: Path) -> Example:
-        record = read(header)
+        record = read_whole(header)
         listed = re.search(r"#\s*Dx:(.*)", header.read_text(errors="replace"))
         codes = tuple(re.findall(r"\d+", listed[1])) if listed else ()
-        return Example(record, diagnoses=codes, upright=True)
+        healthy = set(codes) <= SNOMED_SINUS if codes else None
+        return Example(record, diagnoses=codes, healthy=healthy, upright=True)
 
     return [wfdb_entry(header, f"chapman/{header.stem}", load) for header in headers(folder)]
 
@@ -135,7 +141,8 @@ def ludb(folder: Path) -> list[Entry]:
 
 
 def _load_ludb(header: Path) -> Example:
-    raw = open_wfdb(header, physical=False)
+    with about(header):
+        raw = open_wfdb(header, physical=False)
     # The header's gains stretch each lead to 1 mV, which breaks III = II - I. Samples are in µV.
     record = Record(np.array(raw.e_d_signal) / 1000, raw.fs, raw.sig_name)
     waves = {
@@ -143,7 +150,8 @@ def _load_ludb(header: Path) -> Example:
         for lead, extension in zip(record.leads or (), raw.sig_name, strict=True)
     }
     notes = tuple(note.strip(" .") for note in raw.comments if not note.startswith("<"))
-    example = Example(record, diagnoses=notes, waves=waves, upright=True)
+    healthy = all(_LUDB_HEALTHY.fullmatch(note) for note in notes)
+    example = Example(record, diagnoses=notes, healthy=healthy, waves=waves, upright=True)
     beats = waves["II"]["QRS"][:, 1].astype(int) if "II" in waves else np.empty(0, int)
     if not len(beats):
         return example
@@ -155,8 +163,9 @@ def bedside(folder: Path) -> list[Entry]:
     """The pressure, pulse and breathing channels of bedside records. They never train."""
 
     def load(header: Path) -> Example:
-        raw = open_wfdb(header)
-        ecg = ecg_channels(raw.sig_name, raw.units, quiet=True)
+        with about(header):
+            raw = open_wfdb(header)
+        ecg = ecg_channels(raw.sig_name, raw.units)
         others = [k for k in range(raw.n_sig) if k not in ecg and raw.samps_per_frame[k] == 1]
         if not others:
             raise InputError(f"{header} holds only ECG. Use records with other signals too.")

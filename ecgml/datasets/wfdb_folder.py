@@ -6,8 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ecgml.datasets import annotations
-from ecgml.datasets.base import Entry, Example, hashed_split
-from ecgml.io import read
+from ecgml.datasets.base import Entry, Example, hashed_split, read_whole
 
 
 def headers(folder: Path) -> list[Path]:
@@ -25,7 +24,7 @@ def wfdb_entry(
 
 
 def load_annotated(header: Path) -> Example:
-    record = read(header)
+    record = read_whole(header)
     if not header.with_suffix(".atr").exists():
         return Example(record)
     marks = annotations.read_annotations(header, "atr")

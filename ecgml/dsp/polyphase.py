@@ -38,14 +38,17 @@ class Fir:
         """Input samples either side of an output that it depends on."""
         return len(self.taps) // 2 // self.up + 1
 
+    def matrix(self, periods: int) -> Floats:
+        """Weights from `periods * down` inputs, with `reach` more each side, to their outputs."""
+        inputs = np.arange(-self.reach, periods * self.down + self.reach)[:, None]
+        tap = np.arange(periods * self.up) * self.down - inputs * self.up + len(self.taps) // 2
+        return np.asarray(np.pad(self.taps, 1).take(tap + 1, mode="clip"))
+
     @cached_property
     def _matrices(self) -> list[Floats]:
         """What each of some consecutive blocks of input adds to one block of output."""
         periods = max(1, 32 // max(self.up, self.down))
-        n_in, n_out = periods * self.down, periods * self.up
-        inputs = np.arange(-self.reach, n_in + self.reach)[:, None]
-        tap = np.arange(n_out) * self.down - inputs * self.up + len(self.taps) // 2
-        whole = np.pad(self.taps, 1).take(tap + 1, mode="clip")
+        whole, n_in = self.matrix(periods), periods * self.down
         return [whole[row : row + n_in] for row in range(0, len(whole), n_in)]
 
     def _by_blocks(self, signal: Floats, offset: int, span: range) -> Floats:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from ecgml.datasets.base import SPLITS, Dataset, Entry, Example, identities
 from ecgml.errors import InputError
 from ecgml.modelfile import ModelFile
-from ecgml.seen import digest, unpack
+from ecgml.seen import digest
 
 
 def held_out(dataset: Dataset, split: str, model: ModelFile) -> Iterator[tuple[Entry, Example]]:
-    seen = unpack(model.seen)
+    seen = model.trained_on()
     for entry, example in dataset.examples(*((*SPLITS, "unused") if split == "all" else (split,))):
         if not seen.isdisjoint(map(digest, identities(entry, example))):
             raise InputError(

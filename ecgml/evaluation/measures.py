@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgml.arrays import Floats
+from ecgml.evaluation.matching import f1_score
 
 # A statistic of the rows, given how many times each one counts.
 Statistic = Callable[[Floats], float]
@@ -47,6 +48,11 @@ class Measures:
     def add_mean(self, dataset: str, name: str, people: Sequence[str], values: ArrayLike) -> None:
         numbers = np.asarray(values, float)
         self.add(dataset, name, people, lambda weights: float(np.average(numbers, weights=weights)))
+
+    def add_f1(self, dataset: str, name: str, people: Sequence[str], counts: ArrayLike) -> None:
+        """`counts` has a row of matched, false and missed for each entry of `people`."""
+        rows = np.asarray(counts, float)
+        self.add(dataset, name, people, lambda weights: f1_score(*(weights @ rows)))
 
 
 def auroc(scores: ArrayLike, positive: ArrayLike) -> Statistic:

@@ -20,7 +20,7 @@ from ecgml.schema import as_plain, validated
 
 RESULTS_FORMAT_VERSION = 1
 # Each has a module `protocols`, with `Settings` and `evaluate`.
-_TASKS = ("quality",)
+_TASKS = ("quality", "labeler", "synthesis", "waves")
 COLUMNS = ("Data", "Measure", "Value", "95% interval", "Count", "People")
 
 

@@ -1,16 +1,17 @@
 """Read a recording from a file, recognised by its content."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 
-from ecgml.errors import InputError
-from ecgml.io.channels import Contents
-from ecgml.io.code import HDF5_SIGNATURE, read_code
-from ecgml.io.npy import NPY_SIGNATURE, read_npy
-from ecgml.io.table import read_table
-from ecgml.io.text import encoding_of
-from ecgml.io.wfdb import find_header, read_wfdb
+from ecgml.console import log
+from ecgml.errors import InputError, InputWarning
+from ecgml.io.channels import Options, pick_recording
+from ecgml.io.formats import SEVERAL_RECORDINGS, recognise, unpacked
+from ecgml.io.recording import Recording, about
 from ecgml.record import Record, checked_rate
 
 
@@ -19,48 +20,52 @@ def read(
     *,
     fs: float | None = None,
     leads: Sequence[str] | None = None,
+    channels: Sequence[str | int] | None = None,
+    unit: str | None = None,
     index: int | None = None,
+    decimal: str | None = None,
 ) -> Record:
-    """Read a WFDB record, a CODE HDF5 tracing, a .npy array or a CSV table.
+    """Read the ECG channels of a file. A damaged one gives its whole part and an `InputWarning`.
 
     Parameters
     ----------
     path : the file; for WFDB also the record's name without an extension
-    fs, leads : override what the file states. A rate is never guessed.
-    index : which tracing of an HDF5 file, counted from 0
+    fs, leads, unit : override what the file states. A rate is never guessed.
+    channels : names, or positions counted from 0, in place of the automatic choice
+    index : which recording, where a file holds several
+    decimal : "." or ",", where a table does not settle it
     """
-    path = Path(path)
-    contents = _read_contents(path, None if fs is None else checked_rate(fs), index)
-    rate_hz = contents.fs if fs is None else fs
-    if rate_hz is None:
-        raise InputError(f"{path} does not state its sampling rate. Give it in Hz with --fs (fs=).")
-    names = contents.leads if leads is None else leads
-    try:
-        return Record(contents.signal, rate_hz, names, unit=contents.unit)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with open_recording(Path(path), Options(fs, leads, channels, unit, index, decimal)) as opened:
+        for warning in opened.warnings:
+            warnings.warn(f"{path}: {warning}", InputWarning, stacklevel=2)
+        for note in opened.notes:
+            log.debug("%s: %s", path, note)
+        return opened.record()
 
 
-def _read_contents(path: Path, fs: float | None, index: int | None) -> Contents:
+@contextmanager
+def open_recording(path: Path, options: Options) -> Iterator[Recording]:
+    if options.fs is not None:
+        checked_rate(options.fs)
+    if options.decimal not in (None, ".", ","):
+        raise InputError(f"The decimal mark {options.decimal!r} is unknown. Use . or a comma.")
+    with ExitStack() as scope:
+        with about(path):
+            source = scope.enter_context(unpacked(path))
+            contents = import_module(f"ecgml.io.{recognise(source)}").read(source, options)
+            contents.warnings[:0] = source.warnings
+            pick_recording(options.index, contents.count)
+            recording = Recording(path, contents, options)
+        yield recording
+
+
+def count_recordings(path: Path) -> int:
+    """1 also where the file cannot be read: reading it will say why."""
     try:
-        header = find_header(path)
-        with (header or path).open("rb") as file:
-            head = file.read(4096)
-    except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Name a recording inside it.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if head.startswith(HDF5_SIGNATURE):
-        return read_code(path, index)
-    if index:
-        raise InputError(f"{path} holds one recording. Leave out --index (index=).")
-    if header:
-        return read_wfdb(header)
-    if head.startswith(NPY_SIGNATURE):
-        return read_npy(path)
-    if encoding_of(head) is None:
-        raise InputError(
-            f"{path} is in no format that ecgml reads. "
-            "Use WFDB (with its .hea file), CODE HDF5, .npy or CSV."
-        )
-    return read_table(path, fs)
+        with about(path), unpacked(path) as source:
+            name = recognise(source)
+            if name not in SEVERAL_RECORDINGS:
+                return 1
+            return int(import_module(f"ecgml.io.{name}").count_recordings(source)) or 1
+    except InputError:
+        return 1

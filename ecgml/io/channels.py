@@ -1,48 +1,134 @@
-"""What readers share: their result, units, and telling ECG channels from the others."""
+"""What readers return: every channel of a file, with samples that are read on demand."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
-from ecgml.arrays import Floats
-from ecgml.console import log
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgml.arrays import Floats, Ints
+from ecgml.errors import InputError
 from ecgml.leads import is_known_lead
+from ecgml.record import MAX_DAYS, MAX_LEADS
 
 _MV_PER_UNIT = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "μv": 1e-3, "nv": 1e-6}
+_PREFIXES = {"micro": "u", "milli": "m", "nano": "n", "volts": "v", "volt": "v", "â": "", "mc": "u"}
 _ECG_WORD = re.compile(r"e[ck]g", re.IGNORECASE)
+_HOLTER_LEAD = re.compile(r"(c[mcs]|ml|mv|mcl|d)\d|[aes]-[si]|mod\.v\d", re.IGNORECASE)
 _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(resp[a-z]*|pleth|ppg|abp|art|bp|pap|cvp|icp|spo2|sao2|co2|eeg|eog|emg|temp[a-z]*"
-    r"|acc[a-z]*|gyro[a-z]*|hr|rr|marker|event|label|annotation)(?![a-z])",
+    r"|acc[a-z]*|gyro[a-z]*|hr|rr|bpm|rate|marker|event|label|annotation|battery|status|quality"
+    r"|peaks?|id)(?![a-z])",
     re.IGNORECASE,
 )
 
+# Samples from a start to a stop.
+Read = Callable[[int, int], NDArray[Any]]
+
 
 @dataclass(frozen=True)
-class Contents:
-    """What a file states. `read` fills in the rest from its arguments."""
+class Channel:
+    name: str | None
+    unit: str | None  # None where the file states none
+    fs: float | None
+    length: int
+    read: Read
+    derived: bool = False
 
-    signal: Floats
+
+@dataclass
+class Contents:
+    """What a file states. Readers copy nothing else from it, least of all who it is of."""
+
+    channels: list[Channel]
+    ecg: list[int] | None = None  # which channels are ECG, where the format settles that
+    count: int = 1  # how many recordings the file holds
+    notes: list[str] = field(default_factory=list)  # what was assumed
+    warnings: list[str] = field(default_factory=list)
+    device_rate_bpm: float | None = None  # the heart rate that the device logged
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's overrides."""
+
     fs: float | None = None
     leads: Sequence[str] | None = None
-    unit: str = "counts"
+    channels: Sequence[str | int] | None = None
+    unit: str | None = None
+    index: int | None = None
+    decimal: str | None = None
+
+
+def held(name: str | None, unit: str | None, fs: float | None, samples: NDArray[Any]) -> Channel:
+    """A channel whose samples are at hand."""
+    return Channel(name, unit, fs, len(samples), lambda start, stop: samples[start:stop])
 
 
 def mv_per_unit(unit: str | None) -> float | None:
-    return _MV_PER_UNIT.get((unit or "").strip().casefold())
+    folded = (unit or "").strip().casefold()
+    return _MV_PER_UNIT.get(re.sub("|".join(_PREFIXES), lambda word: _PREFIXES[word[0]], folded))
 
 
-def ecg_channels(
-    names: Sequence[str], units: Sequence[str | None], *, quiet: bool = False
-) -> list[int]:
-    """Pick the channels that may be ECG. With none, keep all: the model will turn them down."""
-    chosen = [
-        index
-        for index, (name, unit) in enumerate(zip(names, units, strict=True))
-        if is_known_lead(name)
-        or _ECG_WORD.search(name)
-        or not (_OTHER_SIGNAL.search(name) or (unit and mv_per_unit(unit) is None))
+def check_size(n_channels: int, duration_s: float = 0.0) -> None:
+    """Readers call this on what a header claims, before they allocate."""
+    if n_channels > MAX_LEADS:
+        raise InputError(
+            f"It has {n_channels} channels, and the limit is {MAX_LEADS}. "
+            "Save one column for each lead, and only the ECG."
+        )
+    if not duration_s <= MAX_DAYS * 86_400:
+        raise InputError(
+            f"It spans {duration_s / 86_400:.4g} days, and the limit is {MAX_DAYS}. "
+            "Check its rate and times, or split it."
+        )
+
+
+def pick_recording(index: int | None, count: int) -> int:
+    if (index is None and count == 1) or (index is not None and 0 <= index < count):
+        return index or 0
+    if not count:
+        raise InputError("It holds no recordings. Export it again after recording one.")
+    raise InputError(
+        f"It holds {count} recording(s). Pick one with --index (index=), from 0 to {count - 1}."
+    )
+
+
+def ecg_channels(names: Sequence[str | None], units: Sequence[str | None]) -> list[int]:
+    """The channels that may be ECG. Where some are called so, the unnamed rest are not."""
+    texts = [name or "" for name in names]
+    worded = [bool(_ECG_WORD.search(text)) for text in texts]
+    possible = [
+        not (_OTHER_SIGNAL.search(text) or (unit and unit != "adu" and mv_per_unit(unit) is None))
+        for text, unit in zip(texts, units, strict=True)
     ]
-    left_out = [name for index, name in enumerate(names) if index not in chosen]
-    if chosen and left_out and not quiet:
-        log.warning("Left out, as not ECG: %s.", ", ".join(left_out))
-    return chosen or list(range(len(names)))
+    leads = [bool(is_known_lead(text) or _HOLTER_LEAD.fullmatch(text)) for text in texts]
+    called = [at for at in range(len(texts)) if leads[at] or (worded[at] and possible[at])]
+    if any(worded):
+        return called or [at for at in range(len(texts)) if worded[at]]
+    return [at for at in range(len(texts)) if leads[at] or possible[at]]
+
+
+def with_gaps(read: Read, length: int, before: Ints, missing: Ints) -> tuple[Read, int]:
+    """Put `missing[k]` absent samples before stored sample `before[k]`; return the new length too."""
+    if not len(before):
+        return read, length
+    firsts = np.concatenate(([0], before))
+    places = firsts + np.concatenate(([0], np.cumsum(missing)))
+    runs = (firsts, places, np.diff(firsts, append=length))
+    return partial(_read_with_gaps, read, runs), length + int(missing.sum())
+
+
+def _read_with_gaps(read: Read, runs: tuple[Ints, Ints, Ints], start: int, stop: int) -> Floats:
+    firsts, places, lengths = runs
+    wanted = np.arange(start, stop)
+    run = np.searchsorted(places, wanted, "right") - 1
+    present = wanted - places[run] < lengths[run]
+    stored = (wanted - places[run] + firsts[run])[present]
+    samples = np.full(len(wanted), np.nan)
+    if len(stored):
+        samples[present] = read(int(stored[0]), int(stored[-1]) + 1)[stored - stored[0]]
+    return samples

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecgml.arrays import Floats
-from ecgml.errors import InputError, first_line
-from ecgml.io.channels import Contents
+from ecgml.errors import InputError
+from ecgml.io.channels import Contents, Options, check_size, held, pick_recording
+from ecgml.io.formats import Source
 from ecgml.leads import STANDARD_LEADS, limb_leads
 
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 CODE_FS_HZ = 400.0
 # The documented unit contradicts itself; users' comparisons best support this one.
 CODE_MV_PER_UNIT = 0.5
+MAX_TRACING_SAMPLES = 2**22
 
 
 @contextmanager
@@ -34,29 +36,43 @@ def open_code(path: Path) -> Iterator[Any]:
             ):
                 found = f"`tracings` of shape {shape}" if shape else "no `tracings`"
                 raise InputError(
-                    f"{path} has {found}. "
+                    f"It has {found}. "
                     "Save numbers under the key `tracings`, shaped (records, samples, 12)."
                 )
             yield file
-    except OSError as error:
-        raise InputError(
-            f"{path} is not a whole HDF5 file ({first_line(error)}). Copy or download it again."
-        ) from error
+    except (OSError, KeyError, RuntimeError):
+        raise InputError("It is not a whole HDF5 file. Copy or download it again.") from None
 
 
-def read_code(path: Path, index: int | None, mv_per_unit: float = CODE_MV_PER_UNIT) -> Contents:
-    with open_code(path) as file:
+def read(source: Source, options: Options) -> Contents:
+    count = count_recordings(source)
+    # Without --unit, the values are in the format's own half millivolts.
+    signal = read_tracing(source.path, pick_recording(options.index, count))
+    signal *= 1.0 if options.unit else CODE_MV_PER_UNIT
+    channels = [held(name, "mV", CODE_FS_HZ, signal[at]) for at, name in enumerate(STANDARD_LEADS)]
+    with open_code(source.path) as file:
+        derived = str(file.attrs.get("derived", "")).split(",")
+    channels = [replace(channel, derived=channel.name in derived) for channel in channels]
+    note = "CODE's unit is in doubt: a value was taken as 0.5 mV (--unit sets another)."
+    return Contents(channels, count=count, notes=[] if options.unit else [note])
+
+
+def count_recordings(source: Source) -> int:
+    with open_code(source.path) as file:
         count = len(file["tracings"])
-        if index is None and count == 1:
-            index = 0
-        if index is None or not 0 <= index < count:
-            raise InputError(
-                f"{path} holds {count} tracings. "
-                f"Pick one with --index (or index=), from 0 to {max(count - 1, 0)}."
-            )
+        # Each file of CODE-15% ends in an all-zero row with id 0.
+        filler = count > 1 and "exam_id" in file and file["exam_id"].shape == (count,)
+        return count - bool(filler and file["exam_id"][-1] == 0 and not file["tracings"][-1].any())
+
+
+def read_tracing(path: Path, index: int) -> Floats:
+    """The twelve leads in standard order, in the file's own unit."""
+    with open_code(path) as file:
+        check_size(len(STANDARD_LEADS), file["tracings"].shape[1] / CODE_FS_HZ)
+        if file["tracings"].shape[1] > MAX_TRACING_SAMPLES:
+            raise InputError("Its tracings are over the limit of 2.9 hours. Save them as WFDB.")
         tracing = np.asarray(file["tracings"][index], np.float32).T
-    signal = _in_standard_order(_without_padding(tracing)) * mv_per_unit
-    return Contents(signal, CODE_FS_HZ, STANDARD_LEADS, "mV")
+    return _in_standard_order(_without_padding(tracing))
 
 
 def _without_padding(tracing: Floats) -> Floats:

@@ -1,31 +1,56 @@
 """NumPy arrays. They state neither rate nor unit."""
 
+import math
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ecgml.console import log
-from ecgml.errors import InputError, first_line
-from ecgml.io.channels import Contents
-
-NPY_SIGNATURE = b"\x93NUMPY"
+from ecgml.errors import InputError
+from ecgml.io.channels import Channel, Contents, Options, check_size
+from ecgml.io.formats import TRUNCATED, Source
 
 
-def read_npy(path: Path) -> Contents:
-    try:
-        # Mapped, so that a header which promises terabytes allocates nothing.
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except Exception as error:  # a damaged header surfaces as a tokenizer or syntax error too
+def read(source: Source, options: Options) -> Contents:
+    with source.path.open("rb") as file:
+        try:
+            first = np.lib.format.read_magic(file)[0] == 1
+            header = (
+                np.lib.format.read_array_header_1_0
+                if first
+                else np.lib.format.read_array_header_2_0
+            )
+            shape, by_columns, dtype = header(file)
+        except Exception:  # a damaged header surfaces as a tokenizer or syntax error too
+            raise InputError("Its header is damaged. Save it again with numpy.save.") from None
+        offset = file.tell()
+    if dtype.kind not in "iuf" or len(shape) not in (1, 2) or min(shape) < 1:
         raise InputError(
-            f"{path} is not a whole array of numbers ({first_line(error)}). "
-            "Save it again with numpy.save."
-        ) from error
-    if array.ndim not in (1, 2) or not array.size:
-        raise InputError(
-            f"{path} has shape {array.shape}. "
-            "Save one recording, shaped (leads, samples) or (samples,)."
+            f"It holds an array of shape {shape} and kind {dtype.kind!r}. "
+            "Save one recording as numbers, shaped (leads, samples) or (samples,)."
         )
-    if array.ndim == 2 and array.shape[0] > array.shape[1]:
-        log.warning("%s has shape %s: taking its columns as the leads.", path, array.shape)
-        array = array.T
-    return Contents(array)
+    length = max(shape)
+    n_leads, contents = math.prod(shape) // length, Contents([])
+    check_size(n_leads)
+    tall = len(shape) == 2 and shape[0] > shape[1]
+    if tall and n_leads > 1:
+        contents.notes.append(f"The array has shape {shape}: its columns were taken as the leads.")
+    stored = (source.path.stat().st_size - offset) // dtype.itemsize
+    if stored < length * n_leads:
+        contents.warnings.append(TRUNCATED)
+    for lead in range(n_leads):
+        first_value, stride = (lead, n_leads) if tall != by_columns else (lead * length, 1)
+        whole = min(length, -(-(stored - first_value) // stride))
+        if whole > 0:
+            load = partial(_load, source.path, dtype, offset + first_value * dtype.itemsize, stride)
+            contents.channels.append(Channel(None, None, None, whole, load))
+    return contents
+
+
+def _load(
+    path: Path, dtype: np.dtype[Any], offset: int, stride: int, start: int, stop: int
+) -> NDArray[Any]:
+    count, skipped = (stop - start - 1) * stride + 1, start * stride * dtype.itemsize
+    return np.fromfile(path, dtype, count, offset=offset + skipped)[::stride]

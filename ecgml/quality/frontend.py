@@ -3,8 +3,9 @@
 import numpy as np
 
 from ecgml.arrays import Floats
-from ecgml.dsp.filters import band_pass, running_mean
+from ecgml.dsp.filters import running_mean
 from ecgml.dsp.gaps import find_breaks, make_continuous
+from ecgml.dsp.prepare import filtered_at
 from ecgml.dsp.resample import resampler
 from ecgml.quality.spec import Frontend
 
@@ -25,10 +26,8 @@ def filter_span(
     continuous: Floats, fs: float, frontend: Frontend, offset: int = 0, span: range | None = None
 ) -> Floats:
     """Resample and filter leads that start at sample `offset`; `span` counts output samples."""
-    resampled = resampler(fs, frontend.rate_hz)(continuous, offset, span)
-    filtered = band_pass(frontend.rate_hz, frontend.band_hz, frontend.filter_s)(resampled)
-    # Rounding errors are all that a constant leaves, and scaling would blow them up.
-    filtered[np.abs(filtered) < 1e-11 * np.abs(resampled)] = 0
+    band = (frontend.rate_hz, frontend.band_hz, frontend.filter_s)
+    filtered = filtered_at(continuous, fs, *band, offset, span)
     return filtered.clip(-1e30, 1e30).astype(np.float32)
 
 

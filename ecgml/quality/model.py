@@ -1,5 +1,6 @@
 """Run a quality model on filtered leads, and pool what it says for each step."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -7,11 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgml.arrays import Floats
-from ecgml.errors import InputError
-from ecgml.modelfile import WEIGHTS, ModelFile, ModelPath, damaged, open_model
-from ecgml.quality.frontend import model_input
+from ecgml.dsp.resample import resampler
+from ecgml.modelfile import ModelFile, ModelPath, bundled_or, open_model
+from ecgml.quality.frontend import filter_span, model_input
 from ecgml.quality.spec import ModelSpec
-from ecgml.schema import validated
 
 FRAME_OUTPUTS = ("score", "ventricular", "impostor", "upright")
 
@@ -21,19 +21,30 @@ class QualityModel:
     file: ModelFile
     spec: ModelSpec
 
-    def look(self, filtered: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """Return the R probability for each sample, and means for each whole step.
+    def look(
+        self, continuous: Floats, fs: float, offset: int, span: range
+    ) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """Return the filtered leads, their R probabilities, and means for each whole step.
 
-        `filtered` has shape (leads, samples), and starts at a step.
+        The leads start at sample `offset`. `span`, at the model's rate, starts at a step.
         """
-        frontend = self.spec.frontend
-        if frontend.scaling == "window":
-            return self._look_by_window(filtered)
-        outputs = self.file.run(signal=model_input(filtered, frontend)[0])
+        frontend, raw_hz = self.spec.frontend, self.spec.raw_rate_hz
+        if raw_hz:
+            start, stop = (
+                math.ceil(at * raw_hz / frontend.rate_hz) for at in (span.start, span.stop)
+            )
+            raw = resampler(fs, raw_hz)(continuous, offset, range(start, stop))
+            outputs = self.file.run(samples=(raw - raw[:, :1]).astype(np.float32))
+            filtered = outputs["filtered"]
+        else:
+            filtered = filter_span(continuous, fs, frontend, offset, span)
+            if frontend.scaling == "window":
+                return filtered, *self._look_by_window(filtered)
+            outputs = self.file.run(signal=model_input(filtered, frontend)[0])
         n_steps, per_step = filtered.shape[1] // frontend.step, frontend.step // self.spec.stride
         frames = np.stack([outputs[name] for name in FRAME_OUTPUTS])[..., : n_steps * per_step]
         means = sum(frames[..., at::per_step] for at in range(per_step)) / per_step
-        return outputs["peak"], dict(zip(FRAME_OUTPUTS, np.asarray(means), strict=True))
+        return filtered, outputs["peak"], dict(zip(FRAME_OUTPUTS, np.asarray(means), strict=True))
 
     def judge_windows(self, inputs: Floats) -> tuple[Floats, Floats]:
         """For the published model: 1 minus each window's mean absolute error, and its peaks."""
@@ -62,19 +73,12 @@ class QualityModel:
 
 
 def load_model(model: ModelPath | None = None) -> QualityModel:
-    return _described(open_model(WEIGHTS / "quality.onnx" if model is None else model, "quality"))
+    return _described(open_model(bundled_or(model, "quality"), "quality"))
 
 
 @lru_cache(maxsize=8)
 def _described(file: ModelFile) -> QualityModel:
-    try:
-        spec = validated(ModelSpec, file.spec, "its metadata")
-    except InputError as error:
-        raise damaged(file.path, str(error).partition(". ")[0]) from None
-    needed = (
-        "peak",
-        *(FRAME_OUTPUTS if spec.frontend.scaling == "running" else ["reconstruction"]),
-    )
-    if not set(needed) <= set(file.outputs):
-        raise damaged(file.path, f"it needs the outputs {', '.join(needed)}")
+    spec = file.checked_spec(ModelSpec, ["peak"])
+    running = spec.frontend.scaling == "running"
+    file.checked_spec(ModelSpec, FRAME_OUTPUTS if running else ["reconstruction"])
     return QualityModel(file, spec)

@@ -10,7 +10,7 @@ from ecgml.arrays import Floats, Growing, Ints
 from ecgml.dsp.gaps import MIN_FLAT_S, MIN_PLATEAU_S, Breaks, find_breaks, make_continuous
 from ecgml.dsp.resample import rate_ratio
 from ecgml.quality.faults import fault_shares
-from ecgml.quality.frontend import filter_span, reach_s
+from ecgml.quality.frontend import reach_s
 from ecgml.quality.model import FRAME_OUTPUTS, QualityModel
 from ecgml.quality.peaks import BEAT, find_candidates
 from ecgml.record import Record
@@ -62,13 +62,17 @@ class Observer:
     def n_samples(self) -> int:
         return self._offset + self.buffer.shape[1]
 
+    @property
+    def steps(self) -> NDArray[np.void]:
+        return self._steps.rows.T
+
     def push(self, samples: Floats) -> None:
         """Take float32 samples of shape (leads, samples)."""
         self.buffer = np.hstack((self.buffer, samples)) if self.buffer.size else samples
         ready = self._whole_steps(self.n_samples - self._ahead)
         while (done := len(self._steps.rows)) < ready:
             self._observe(done, min(ready, done + self._block_steps), last=False)
-        keep = self._first_sample(max(done - self._back_steps, 0))
+        keep = self._first_sample(self._context_start(done))
         self.buffer, self._offset = self.buffer[:, keep - self._offset :].copy(), keep
 
     def finish(self, samples: Floats | None = None) -> Evidence:
@@ -85,16 +89,21 @@ class Observer:
 
     def evidence(self) -> Evidence:
         beats = [found.rows for found in self._beats]
-        return Evidence(self.fs, self.n_samples, self.names, self._steps.rows.T, beats)
+        return Evidence(self.fs, self.n_samples, self.names, self.steps, beats)
 
     def _whole_steps(self, n_samples: float) -> int:
         return int(n_samples * self._up // (self._down * self.frontend.step))
+
+    def _context_start(self, step: int) -> int:
+        """At a whole second, where a model that takes raw samples can start at any rate."""
+        earliest = max(step - self._back_steps, 0)
+        return earliest - earliest % max(1, round(1 / self.frontend.step_s))
 
     def _first_sample(self, step: int) -> int:
         return -(-step * self.frontend.step * self._down // self._up)
 
     def _observe(self, first: int, stop: int, last: bool) -> None:
-        begin, size = max(first - self._back_steps, 0), self.frontend.step
+        begin, size = self._context_start(first), self.frontend.step
         start = self._first_sample(begin)
         end = (
             self.n_samples if last else min(self._first_sample(stop) + self._ahead, self.n_samples)
@@ -103,8 +112,7 @@ class Observer:
         breaks = [find_breaks(lead, self.fs) for lead in raw]
         mended = [make_continuous(lead, found) for lead, found in zip(raw, breaks, strict=True)]
         span = range(begin * size, max(-(-end * self._up // self._down), stop * size))
-        filtered = filter_span(np.array(mended), self.fs, self.frontend, start, span)
-        probability, means = self.model.look(filtered)
+        filtered, probability, means = self.model.look(np.array(mended), self.fs, start, span)
 
         wanted = slice(first - begin, stop - begin)
         steps = np.zeros((len(raw), stop - first), STEP)

@@ -30,7 +30,7 @@ def find_candidates(
     strength = area / (PEAK_WIDTH_S * fs * np.sqrt(2 * np.pi))
     crests, strength = crests[strength >= MIN_STRENGTH], strength[strength >= MIN_STRENGTH]
     kept = strongest_nearby(crests, strength + probability[crests], REFRACTORY_S * fs)
-    positions, sizes = _snapped(filtered, crests[kept], round(SNAP_REACH_S * fs))
+    positions, sizes = _snapped(filtered, probability, crests[kept], round(SNAP_REACH_S * fs))
     return positions, np.minimum(strength[kept], 1), sizes
 
 
@@ -47,9 +47,14 @@ def strongest_nearby(positions: Ints, strength: Floats, reach: float) -> Bools:
     return kept
 
 
-def _snapped(filtered: Floats, crests: Ints, reach: int) -> tuple[Floats, Floats]:
+def _snapped(
+    filtered: Floats, probability: Floats, crests: Ints, reach: int
+) -> tuple[Floats, Floats]:
+    """Move to the deflection that the model meant, which need not be the largest one nearby."""
     size = np.abs(neighbourhoods(filtered, crests, reach + 1), dtype=np.float64)
-    top, rows = size[:, 1:-1].argmax(axis=1), np.arange(len(crests))
+    meant = size[:, 1:-1] * neighbourhoods(probability, crests, reach)
+    is_crest = (size[:, 1:-1] >= size[:, :-2]) & (size[:, 1:-1] >= size[:, 2:])
+    top, rows = np.where(is_crest, meant, 0.1 * meant).argmax(axis=1), np.arange(len(crests))
     left, middle, right = (size[rows, top + side] for side in range(3))
     fraction = 0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-60)
     return crests + top - reach + fraction.clip(-0.5, 0.5), middle

@@ -1,5 +1,7 @@
 """Why a signal is not usable, and what the patient can do about it."""
 
+from collections.abc import Sequence
+
 NOISE = "noise"
 NO_HEARTBEAT = "no heartbeat"
 FLAT = "flat or lead off"
@@ -31,6 +33,14 @@ _RETRY = {
     ),
     TOO_SHORT: "Record again, and keep going for at least 30 seconds.",
 }
+_LIVE = {
+    None: "Keep still.",
+    NOISE: "Keep still, rest your arms and do not talk.",
+    NO_HEARTBEAT: "No heartbeat can be seen. Check that the electrodes touch bare skin.",
+    FLAT: "Contact is lost. Press the electrodes on the skin.",
+    CLIPPING: "Hold the electrodes more lightly, and keep still.",
+    MISSING: "Samples are being lost. Bring the phone nearer to the sensor.",
+}
 _REVIEW = (
     "Keep this recording and have a doctor look at it today: part of it may show {what}. "
     "If you feel faint or breathless, or have chest pain, call emergency services now."
@@ -42,7 +52,12 @@ _INVERTED = (
 
 
 def advise(
-    reason: str | None, *, fast: bool, pause: bool, inverted: bool, bad_leads: list[str]
+    reason: str | None,
+    *,
+    fast: bool = False,
+    pause: bool = False,
+    inverted: bool = False,
+    bad_leads: Sequence[str] = (),
 ) -> str:
     """Possible illness comes first, and then nobody is simply told to try again."""
     parts = []
@@ -56,3 +71,20 @@ def advise(
     if bad_leads:
         parts.append(f"Check the electrodes for {', '.join(bad_leads)}.")
     return " ".join([*parts, _INVERTED] if inverted else parts)
+
+
+def advise_live(reason: str | None, *, review: bool = False, inverted: bool = False) -> str:
+    if review:
+        return _REVIEW.format(what="an abnormal rhythm")
+    return f"{_LIVE[reason]} {_INVERTED}" if inverted else _LIVE[reason]
+
+
+def advice_texts() -> dict[str, object]:
+    """For apps that give the same advice."""
+    return {
+        "retry": _RETRY,
+        "live": {str(key or "valid"): text for key, text in _LIVE.items()},
+        "review": _REVIEW,
+        "inverted": _INVERTED,
+        "valid": advise(None),
+    }

@@ -1,12 +1,13 @@
 """What `assess` returns. Positions are samples at the record's own rate."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, overload
 
 import numpy as np
 
 from ecgml.arrays import Floats, Ints
+from ecgml.jsonlines import plain
 from ecgml.quality.reasons import WINDOW_REASONS
 
 Stretch = tuple[float, float]  # start and end, in seconds
@@ -51,6 +52,9 @@ class Windows(Sequence[Window]):
     def __repr__(self) -> str:
         return f"<{len(self)} windows, {np.count_nonzero(self._codes == 0)} valid>"
 
+    def to_list(self) -> list[dict[str, Any]]:
+        return [{**vars(window), "score": round(window.score, 6)} for window in self]
+
     def _window(self, index: int, score: float, code: int) -> Window:
         start_s = (self._first + index) * self._step_s
         return Window(start_s, start_s + self._window_s, score, not code, WINDOW_REASONS[code])
@@ -71,7 +75,7 @@ class LeadAssessment(_ComparedByValue):
     valid: bool
     score: float
     reason: str | None
-    inverted: bool | None  # known only for a valid lead I
+    inverted: bool | None  # known only for a lead I with some valid signal
     peaks: Ints
     windows: Sequence[Window]
 
@@ -95,13 +99,8 @@ class Assessment(_ComparedByValue):
         return dict(plain(self))
 
 
-def plain(value: Any) -> Any:
-    if isinstance(value, Window):
-        return {**vars(value), "score": round(value.score, 6)}
-    if hasattr(value, "__dataclass_fields__"):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return [plain(item) for item in value]
-    return value
+def clearest_span_s(result: Assessment, length_s: float, duration_s: float) -> Stretch:
+    """Up to `length_s` of a recording, at its longest usable stretch."""
+    start_s, _ = max(result.usable_stretches, key=lambda one: one[1] - one[0], default=(0, 0))
+    start_s = max(0.0, min(start_s, duration_s - length_s))
+    return start_s, min(start_s + length_s, duration_s)

@@ -13,6 +13,7 @@ from ecgml.quality.windows import window_at, window_means
 # A rejected recording gets a rate only if this much of it can be trusted.
 MIN_TRUSTED_S, MIN_TRUSTED_FRACTION = 10.0, 0.7
 MAX_INTERVAL_S = 10.0
+RUN_OF_BEATS = 6
 MAX_VENTRICULAR_CHANGE = 0.15  # from one interval to the next, for the beats to be countable
 T_WAVE_OVER_S = 0.6
 MAX_PAUSE_SWING = 0.45  # of the beats before; P waves may go on
@@ -54,7 +55,12 @@ class Rhythm:
             enough_s = 0.25 * enough_s + 0.3 * self.ventricular.mean() * duration_s
         if len(intervals_s) < 2 or intervals_s.sum() < enough_s:
             return None
-        return float(60 / intervals_s.mean())
+        # The median passes over a sprint or a pause, but misleads where long and short intervals
+        # alternate. Runs of beats even that out.
+        run = min(RUN_OF_BEATS, len(intervals_s))
+        single_s = np.median(intervals_s)
+        evened_s = np.median(np.convolve(intervals_s, np.ones(run) / run, "valid"))
+        return float(60 / (single_s if abs(single_s / evened_s - 1) < 0.04 else evened_s))
 
     def pauses(self) -> list[Stretch]:
         """Quiet that follows clear beats, however long it lasts."""
@@ -62,6 +68,12 @@ class Rhythm:
             return []
         times_s = np.append(self.beats / self.evidence.fs, self.evidence.duration_s)
         long = np.flatnonzero(np.diff(times_s) >= self.spec.rule.review_pause_s)
+        # A lone jolt, such as a device switching on, is followed by quiet too.
+        earlier = np.append(np.inf, np.diff(times_s))[long]
+        long = long[
+            (earlier < MAX_INTERVAL_S)
+            | (times_s[long + 1] - times_s[long] < 6) & (long + 2 < len(times_s))
+        ]
         return [
             (float(times_s[at]), float(times_s[at + 1]))
             for at in long

@@ -6,48 +6,63 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgml.arrays import Ints, true_runs
+from ecgml.arrays import Floats, Ints, true_runs
 from ecgml.quality.reasons import FLAT, MISSING, NO_HEARTBEAT, TOO_SHORT, WINDOW_REASONS
 from ecgml.quality.spec import ModelSpec, RecordRule
 
 
-def lead_reason(codes: Ints, n_beats: int | None, duration_s: float, spec: ModelSpec) -> str | None:
-    """None when the lead is valid. `n_beats` is None for a rhythm that may have no beats."""
+def lead_reason(codes: Ints, n_beats: int, duration_s: float, spec: ModelSpec) -> str | None:
+    """None when the lead is valid."""
     rule = spec.rule
     if duration_s < rule.min_duration_s or not len(codes):
         return TOO_SHORT
-    bad = codes != 0
-    blamed = codes[bad]
-    if len(blamed) <= rule.max_bad_windows(len(codes)):
-        starts, stops = true_runs(bad)
-        longest = int(np.argmax(stops - starts)) if len(starts) else None
-        blamed = codes[:0] if longest is None else codes[starts[longest] : stops[longest]]
-        if duration_s > rule.max_spot_check_s or len(blamed) <= rule.max_bad_run_windows(
-            spec.frontend
-        ):
-            blamed = codes[:0]
-    if len(blamed):
-        return WINDOW_REASONS[np.bincount(blamed).argmax()]
-    usable_minutes = np.mean(~bad) * duration_s / 60
-    if n_beats is not None and n_beats < max(rule.min_beats, rule.min_rate_bpm * usable_minutes):
-        return NO_HEARTBEAT
-    return None
+    if reason := window_failure(codes, len(codes), duration_s, spec):
+        return reason
+    usable_minutes = np.mean(codes == 0) * duration_s / 60
+    too_few = n_beats < max(rule.min_beats, rule.min_rate_bpm * usable_minutes)
+    return NO_HEARTBEAT if too_few else None
+
+
+def window_failure(codes: Ints, n_windows: int, duration_s: float, spec: ModelSpec) -> str | None:
+    """Why a lead of `n_windows` that begins with these must fail, whatever follows."""
+    blamed = codes[codes != 0]
+    if len(blamed) <= spec.rule.max_bad_windows(n_windows, duration_s):
+        if not len(blamed) or duration_s > spec.rule.max_spot_check_s:
+            return None
+        starts, stops = true_runs(codes != 0)
+        longest = np.argmax(stops - starts)
+        blamed = codes[starts[longest] : stops[longest]]
+        if len(blamed) <= spec.rule.max_bad_run_windows(spec.frontend):
+            return None
+    return WINDOW_REASONS[np.bincount(blamed).argmax()]
+
+
+def lead_score(scores: Floats, duration_s: float, rule: RecordRule) -> float:
+    """The mean window score. As in the verdict, noise costs a short recording more."""
+    if not len(scores):
+        return 0.0
+    shortness = max(1.0, 2 * rule.min_usable_s / duration_s)
+    return float(scores.mean(dtype=np.float64) ** math.sqrt(shortness))
 
 
 def leads_needed(n_leads: int, rule: RecordRule) -> int:
     """A few leads show one rhythm, and half of them will do. Many are read lead by lead."""
     if n_leads < rule.min_diagnostic_leads:
         return math.ceil(n_leads / 2)
-    return max(1, n_leads - math.floor(rule.max_bad_lead_fraction * n_leads + 1e-9))
+    return max(1, n_leads - math.floor(rule.max_lost_lead_fraction * n_leads + 1e-9))
 
 
-def record_reason(reasons: Sequence[str | None], rule: RecordRule) -> str | None:
-    counts = Counter(reason for reason in reasons if reason)
-    if len(reasons) - counts.total() < leads_needed(len(reasons), rule):
-        return counts.most_common(1)[0][0]
-    dead = counts[FLAT] + counts[MISSING]
-    if len(reasons) >= rule.min_diagnostic_leads and dead > rule.max_dead_lead_fraction * len(
-        reasons
-    ):
-        return FLAT if counts[FLAT] >= counts[MISSING] else MISSING
-    return None
+def record_reason(reasons: Sequence[str | None], codes: Ints, rule: RecordRule) -> str | None:
+    """`reasons` has each lead's, and `codes` a row of windows for each."""
+    n_leads, counts = len(reasons), Counter(reason for reason in reasons if reason)
+    if not counts:
+        return None
+    commonest, spare = counts.most_common(1)[0][0], n_leads - leads_needed(n_leads, rule)
+    if n_leads < rule.min_diagnostic_leads:
+        return commonest if counts.total() > spare else None
+    mostly_bad = np.count_nonzero(codes, axis=1) > rule.max_bad_fraction * codes.shape[1]
+    lost = mostly_bad | [reason == NO_HEARTBEAT for reason in reasons]
+    if lost.sum() > spare or counts.total() > rule.max_bad_lead_fraction * n_leads:
+        return commonest
+    dead = [reason for reason in np.array(reasons)[lost] if reason in (FLAT, MISSING)]
+    return dead[0] if len(dead) > rule.max_dead_lead_fraction * n_leads else None

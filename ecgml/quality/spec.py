@@ -51,7 +51,6 @@ class Thresholds:
     min_window_peak: Fraction = 0.0  # the published rule also wants a beat in every window
     min_peak: Fraction = 0.45  # for a peak to be a beat
     min_ventricular: Fraction = 0.5  # for a window to count towards `needs_review`
-    min_diagnostic_score: Fraction = 0.5  # in place of `min_score` where a record has many leads
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -64,6 +63,9 @@ class RecordRule:
     max_clipped_fraction: Fraction = 0.1
     max_bad_fraction: Fraction = 0.5
     max_bad_run_s: Positive = 10.0
+    # A short recording has less to spare: it needs this much, or this share of itself, usable.
+    min_usable_s: NotNegative = 15.0
+    min_usable_fraction: Fraction = 0.75
     # A longer recording is judged by its usable fraction alone.
     max_spot_check_s: Positive = 120.0
     min_duration_s: Positive = 5.0
@@ -74,15 +76,17 @@ class RecordRule:
     review_pause_s: Positive = 3.0
     # From this many leads on, a record is read lead by lead, and few may be bad.
     min_diagnostic_leads: Annotated[int, Field(ge=1)] = 8
-    max_bad_lead_fraction: Fraction = 0.2
-    max_dead_lead_fraction: Fraction = 0.0
+    max_bad_lead_fraction: Fraction = 0.45
+    max_lost_lead_fraction: Fraction = 0.2  # bad for more than `max_bad_fraction` of the time
+    max_dead_lead_fraction: Fraction = 0.0  # flat or missing
 
     def max_bad_run_windows(self, frontend: Frontend) -> int:
         """The most windows in a row that together span no more than `max_bad_run_s`."""
         return math.floor((self.max_bad_run_s - frontend.window_s) / frontend.step_s + 1e-9) + 1
 
-    def max_bad_windows(self, n_windows: int) -> int:
-        return math.floor(self.max_bad_fraction * n_windows + 1e-9)
+    def max_bad_windows(self, n_windows: int, duration_s: float) -> int:
+        needed = min(self.min_usable_s / duration_s, self.min_usable_fraction)
+        return math.floor(min(self.max_bad_fraction, 1 - needed) * n_windows + 1e-9)
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -93,6 +97,8 @@ class ModelSpec:
     # Input samples for each output frame, and how far the network looks either way.
     stride: Annotated[int, Field(ge=1)]
     context_s: tuple[NotNegative, NotNegative]
+    # Set in a model for phones, whose graph takes raw samples at this rate.
+    raw_rate_hz: Positive | None = None
 
     def __post_init__(self) -> None:
         if self.frontend.scaling == "running" and self.frontend.step % self.stride:

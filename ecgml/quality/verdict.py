@@ -8,21 +8,25 @@ from ecgml.quality.observer import Evidence
 from ecgml.quality.reasons import FLAT, MISSING, advise
 from ecgml.quality.results import Assessment, LeadAssessment, Windows
 from ecgml.quality.rhythm import Rhythm, fast_stretches, ventricular_levels
-from ecgml.quality.rules import lead_reason, leads_needed, record_reason
+from ecgml.quality.rules import lead_reason, lead_score, leads_needed, record_reason
 from ecgml.quality.spec import ModelSpec
 from ecgml.quality.windows import judge_windows, window_borders_s
 
 
 def judge(evidence: Evidence, spec: ModelSpec) -> Assessment:
+    return judge_with_rhythm(evidence, spec)[0]
+
+
+def judge_with_rhythm(evidence: Evidence, spec: ModelSpec) -> tuple[Assessment, Rhythm]:
     scores, codes = judge_windows(evidence.steps, spec)
     ventricular = ventricular_levels(evidence, spec) >= spec.thresholds.min_ventricular
     rhythm = Rhythm(evidence, spec, fused_beats(evidence, spec), codes == 0, ventricular)
     fast, pauses = fast_stretches(ventricular, spec), rhythm.pauses()
     leads = tuple(
-        _judge_lead(evidence, index, scores[index], codes[index], bool(fast or pauses), spec)
+        _judge_lead(evidence, index, scores[index], codes[index], spec)
         for index in range(len(scores))
     )
-    reason = record_reason([lead.reason for lead in leads], spec.rule)
+    reason = record_reason([lead.reason for lead in leads], codes, spec.rule)
     needed = leads_needed(len(leads), spec.rule)
     usable = rhythm.valid.sum(axis=0) >= needed
     borders_s = window_borders_s(len(usable), evidence.duration_s, spec.frontend)
@@ -33,7 +37,7 @@ def judge(evidence: Evidence, spec: ModelSpec) -> Assessment:
     # The record is as good as the last lead that it needs, or as the dead lead that sank it.
     ranked = sorted((lead.score for lead in leads), reverse=True)
     sunk = reason in (FLAT, MISSING) and len(leads) - len(bad_leads) >= needed
-    return Assessment(
+    result = Assessment(
         valid=reason is None,
         score=ranked[-1 if sunk else needed - 1],
         reason=reason,
@@ -41,7 +45,7 @@ def judge(evidence: Evidence, spec: ModelSpec) -> Assessment:
             reason,
             fast=bool(fast),
             pause=bool(pauses),
-            inverted=any(lead.inverted for lead in leads),
+            inverted=any(lead.inverted and lead.valid for lead in leads),
             bad_leads=bad_leads if len(bad_leads) < len(leads) else [],
         ),
         needs_review=bool(fast or pauses),
@@ -52,21 +56,22 @@ def judge(evidence: Evidence, spec: ModelSpec) -> Assessment:
         peaks=rhythm.beats,
         leads=leads,
     )
+    return result, rhythm
 
 
 def _judge_lead(
-    evidence: Evidence, index: int, scores: Floats, codes: Ints, may_be_ill: bool, spec: ModelSpec
+    evidence: Evidence, index: int, scores: Floats, codes: Ints, spec: ModelSpec
 ) -> LeadAssessment:
     beats, steps = evidence.beats[index], evidence.steps[index]
     peaks = beats["sample"][beats["strength"] >= spec.thresholds.min_peak]
-    reason = lead_reason(codes, None if may_be_ill else len(peaks), evidence.duration_s, spec)
+    reason = lead_reason(codes, len(peaks), evidence.duration_s, spec)
     name = evidence.names[index] if evidence.names else None
     upright = float(np.sum(steps["upright"] * np.square(steps["score"]), dtype=np.float64))
-    settled = name == "I" and reason is None and upright != 0 and len(peaks) > 0
+    settled = name == "I" and upright != 0 and len(peaks) > 1 and not codes.all()
     return LeadAssessment(
         name=name,
         valid=reason is None,
-        score=float(scores.mean(dtype=np.float64)) if len(scores) else 0.0,
+        score=lead_score(scores, evidence.duration_s, spec.rule),
         reason=reason,
         inverted=upright < 0 if settled else None,
         peaks=peaks,

@@ -15,8 +15,7 @@ def judge_windows(steps: NDArray[np.void], spec: ModelSpec) -> tuple[Floats, Int
         scores = steps["score"][:, frontend.steps_per_window - 1 :].copy()
     else:
         scores = window_means(steps["score"], frontend)
-    diagnostic = len(steps) >= rule.min_diagnostic_leads
-    poor = scores < (thresholds.min_diagnostic_score if diagnostic else thresholds.min_score)
+    poor = scores < thresholds.min_score
     codes = (poor * CODES[NOISE]).astype(np.uint8)
     codes[poor & (window_means(steps["impostor"], frontend) > 0.5)] = CODES[NO_HEARTBEAT]
     if thresholds.min_window_peak:

@@ -1,18 +1,26 @@
 """Charts of training and evaluation."""
 
+import itertools
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ecgml.atomic import atomic_path
+from ecgml.errors import InputError
 
+IMAGE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with atomic_path(path) as scratch:
+    if path.suffix.lower() not in IMAGE_SUFFIXES:
+        raise InputError(f"{path} is no image name. End it in {', '.join(IMAGE_SUFFIXES)}.")
+    with atomic_path(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(scratch, dpi=110)
 
 
@@ -46,4 +54,27 @@ def save_curves(
         axes.set_title(title, parse_math=False)
         axes.grid(alpha=0.3)
         axes.legend(loc="lower right")
+    save_figure(figure, path)
+
+
+def save_confusion(
+    panels: Mapping[str, Mapping[tuple[str, str], int]], names: Sequence[str], path: Path
+) -> None:
+    """Counts keyed by (truth, answer), as a percentage of each truth."""
+    figure = Figure((5.5 * max(len(panels), 1), 5.4), layout="constrained")
+    for index, (title, counts) in enumerate(sorted(panels.items())):
+        axes = figure.add_subplot(1, len(panels), index + 1)
+        totals = [sum(n for (own, _), n in counts.items() if own == truth) for truth in names]
+        shares = [
+            [100 * counts.get((truth, answer), 0) / max(total, 1) for answer in names]
+            for truth, total in zip(names, totals, strict=True)
+        ]
+        axes.imshow(shares, cmap="Blues", norm=PowerNorm(0.4, 0, 100))
+        for row, column in itertools.product(range(len(names)), repeat=2):
+            if (share := shares[row][column]) >= 0.5:
+                colour = "white" if share > 30 else "black"
+                axes.text(column, row, f"{share:.0f}", ha="center", va="center", size=7, c=colour)
+        axes.set_xticks(range(len(names)), names, rotation=90)
+        axes.set_yticks(range(len(names)), names)
+        axes.set(title=f"{title} records, %", xlabel="answer", ylabel="truth")
     save_figure(figure, path)

@@ -1,16 +1,29 @@
 """An assessment for people, in a terminal. Users' text is never read as markup."""
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-import numpy as np
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from ecgml.console import printable
 from ecgml.quality import reasons
-from ecgml.quality.results import Assessment, LeadAssessment, Stretch
-from ecgml.report.summary import clock, lead_title, rate_words, reason_codes, verdict_words
+from ecgml.quality.results import Assessment, Stretch
+from ecgml.report.summary import (
+    clock,
+    lead_title,
+    placement_words,
+    rate_words,
+    reason_codes,
+    usual_codes,
+    verdict_words,
+)
+
+if TYPE_CHECKING:
+    from ecgml.checking.file import Checked
+    from ecgml.io.recording import Recording
+    from ecgml.labeling.label import Labeling
 
 # Told apart by shape too, for logs and for eyes that do not see colour.
 MARKS = {
@@ -26,26 +39,71 @@ LABEL_WIDTH = 11
 
 
 def assessment_view(
-    title: str, fs: float, duration_s: float, result: Assessment, width: int
+    title: str,
+    fs: float,
+    duration_s: float,
+    result: Assessment,
+    width: int,
+    more: Sequence[tuple[str, str, str]] = (),
 ) -> RenderableType:
+    """`more` holds further rows: a label, a text and its style."""
     count = len(result.leads)
     about = f"  {clock(duration_s)}, {fs:g} Hz, {count} lead{'s' * (count > 1)}"
     colour = "yellow" if result.needs_review else "green" if result.valid else "red"
-    usable = f"{result.usable_fraction:.0%} of the time is clear"
-    why = usable if result.valid else f"{result.reason}; {usable}"
+    clear = f"{result.usable_fraction:.0%} of the time is clear"
+    why = f"{result.reason}; {clear}" if result.usable_fraction and result.reason else result.reason
     rows: list[tuple[str, RenderableType]] = [
         ("Verdict", Text(verdict_words(result), f"bold {colour}")),
-        ("Reason", Text(result.reason if result.reason == reasons.TOO_SHORT else why)),
+        ("Reason", Text(why or clear)),
         ("Score", Text(f"{result.score:.2f}")),
         ("Heart rate", Text(rate_words(result))),
         ("Advice", Text(printable(result.advice))),
     ]
+    rows += [(label, Text(printable(text), style)) for label, text, style in more]
     if result.review_stretches:
         rows.append(("Review", Text(_listed(result.review_stretches))))
     if result.usable_stretches and result.usable_fraction < 1:
         rows.append(("Clear", Text(_listed(result.usable_stretches))))
     rows += _timeline(result, duration_s, max(width - LABEL_WIDTH - 3, 10))
     return Group(Text.assemble((printable(title), "bold"), about), labelled(rows))
+
+
+def checked_view(recording: "Recording", checked: "Checked", width: int) -> RenderableType:
+    more = [("Assumed" * (not at), note, "") for at, note in enumerate(checked.notes)]
+    if placement := checked.placement:
+        doubtful = placement.swap or placement.dextrocardia
+        more.insert(0, ("Placement", placement_words(placement), "bold yellow" if doubtful else ""))
+    title = str(recording.path)
+    return assessment_view(
+        title, recording.fs, recording.duration_s, checked.assessment, width, more
+    )
+
+
+def labeling_view(names: Sequence[str] | None, found: "Labeling") -> RenderableType:
+    delayed = any(found.delays_s)
+    table = Table(
+        "Channel", "Lead", "Polarity", "Confidence", *["Delay"] * delayed, box=None, pad_edge=False
+    )
+    for at, (lead, sign) in enumerate(zip(found.leads, found.signs, strict=True)):
+        channel = Text(printable(f"{at + 1}  {names[at] if names else ''}"))
+        polarity, sure = (
+            "upright" if sign > 0 else "inverted",
+            f"{found.channel_confidence[at]:.0%}",
+        )
+        table.add_row(
+            channel, lead, polarity, sure, *[f"{1000 * found.delays_s[at]:+.0f} ms"] * delayed
+        )
+    rows = [
+        ("All right", f"{found.confidence:.0%} sure"),
+        ("Correctness", f"{found.correctness:.2f}"),
+    ]
+    if other := found.runner_up:
+        signed = " ".join(
+            "-" * (sign < 0) + lead for lead, sign in zip(other.leads, other.signs, strict=True)
+        )
+        rows.append(("Runner-up", f"{signed} ({other.confidence:.0%})"))
+    rows += [("Doubt", found.doubt)] if found.doubt else []
+    return Group(table, "", labelled((label, Text(text)) for label, text in rows))
 
 
 def labelled(rows: Iterable[tuple[str, RenderableType]]) -> Table:
@@ -81,7 +139,7 @@ def _timeline(
     used = set()
     for index, lead in enumerate(result.leads):
         line = Text(no_wrap=True)
-        for cell in _cells(lead, width):
+        for cell in usual_codes(reason_codes(lead.windows), width):
             reason = reasons.WINDOW_REASONS[cell]
             used.add(reason)
             line.append(*MARKS[reason])
@@ -92,15 +150,6 @@ def _timeline(
         if reason in used
     )
     return [*rows, ("", key)]
-
-
-def _cells(lead: LeadAssessment, width: int) -> list[int]:
-    """The usual verdict in each cell; bad ones count double, so that short faults still show."""
-    codes = reason_codes(lead.windows)
-    cells = np.arange(len(codes)) * width // len(codes)
-    votes = np.zeros((width, len(reasons.WINDOW_REASONS)))
-    np.add.at(votes, (cells, codes), np.where(codes, 2, 1))
-    return list(votes.argmax(axis=1))
 
 
 def _axis(duration_s: float, width: int) -> Text:

@@ -1,5 +1,7 @@
 """The trace, with beats marked and bad stretches shaded."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,28 +10,45 @@ from matplotlib.patches import Patch
 from ecgml.arrays import Floats
 from ecgml.console import printable
 from ecgml.errors import InputError
-from ecgml.quality import reasons
+from ecgml.io.recording import Recording
 from ecgml.quality.results import Assessment
 from ecgml.record import Record, checked_record
-from ecgml.report.summary import headline, lead_title, stretches
+from ecgml.report.summary import COLOURS, REVIEW_COLOUR, headline, lead_title, stretches
 
-COLOURS = {
-    reasons.NOISE: "#e69f00",
-    reasons.NO_HEARTBEAT: "#cc79a7",
-    reasons.CLIPPING: "#d55e00",
-    reasons.FLAT: "#56b4e9",
-    reasons.MISSING: "#999999",
-}
-REVIEW_COLOUR = "#7b2cbf"
 MAX_POINTS = 8000
 MAX_MARKED_BEATS = 400
 MAX_PLOTTED_LEADS = 16
 
 
+class Thinned(NamedTuple):
+    """What is drawn of a recording too long to hold: the extremes of short bins, in turn."""
+
+    signal: Floats
+    fs: float
+    samples_per_point: float
+    duration_s: float
+    unit: str
+
+
+def thin_recording(recording: Recording) -> Thinned | Record:
+    if recording.n_samples <= MAX_POINTS * 50:
+        return recording.record()
+    size = -(-recording.n_samples // (MAX_POINTS // 2))
+    bins = (recording.read(at, at + size) for at in range(0, recording.n_samples, size))
+    extremes = [(np.fmin.reduce(part, axis=1), np.fmax.reduce(part, axis=1)) for part in bins]
+    signal = np.array(extremes).reshape(-1, recording.n_leads).T
+    return Thinned(signal, recording.fs, size / 2, recording.duration_s, recording.unit)
+
+
 def plot(record: Record, result: Assessment) -> Figure:
     """Draw each lead of a record with the result that `assess` gave for it."""
-    if len(checked_record(record).signal) != len(result.leads):
+    n_leads, n_samples = checked_record(record).signal.shape
+    if n_leads != len(result.leads) or result.peaks.max(initial=-1) >= max(n_samples, 1):
         raise InputError("The result belongs to another record. Pass what assess(record) returned.")
+    return draw(record, result)
+
+
+def draw(record: Record | Thinned, result: Assessment) -> Figure:
     count = min(len(result.leads), MAX_PLOTTED_LEADS)
     figure = Figure((12, 1.4 + count * (2.0 if count < 4 else 0.95)), layout="constrained")
     rows = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
@@ -48,15 +67,21 @@ def plot(record: Record, result: Assessment) -> Figure:
 
 
 def draw_lead(
-    axes: Axes, record: Record, result: Assessment, index: int, span_s: tuple[float, float]
+    axes: Axes,
+    record: Record | Thinned,
+    result: Assessment,
+    index: int,
+    span_s: tuple[float, float],
 ) -> set[str]:
     """Return the reasons that were shaded."""
-    start, stop = (round(time_s * record.fs) for time_s in span_s)
+    whole = isinstance(record, Record)
+    rate_hz = record.fs if isinstance(record, Record) else record.fs / record.samples_per_point
+    start, stop = (round(time_s * rate_hz) for time_s in span_s)
     lead, signal = result.leads[index], record.signal[index]
     positions, values = thinned(signal[start:stop])
-    axes.plot((start + positions) / record.fs, values, color="#1a1a1a", linewidth=0.6)
+    axes.plot((start + positions) / rate_hz, values, color="#1a1a1a", linewidth=0.6)
     peaks = lead.peaks[(lead.peaks >= start) & (lead.peaks < stop)]
-    if len(peaks) <= MAX_MARKED_BEATS:
+    if whole and len(peaks) <= MAX_MARKED_BEATS:
         axes.plot(peaks / record.fs, signal[peaks], "o", color="#0072b2", markersize=3)
     bad: dict[str, list[tuple[float, float]]] = {}
     for first_s, last_s, reason in stretches(lead.windows, record.duration_s):
@@ -68,9 +93,9 @@ def draw_lead(
     review = [(first_s, last_s - first_s) for first_s, last_s in result.review_stretches]
     axes.broken_barh(review, (0.96, 0.04), transform=across, color=REVIEW_COLOUR)
     axes.set_xlim(span_s[0], max(span_s[1], span_s[0] + 0.1))
-    axes.set_ylabel(
-        printable(f"{lead_title(result, index)[:20]} ({record.unit})"), parse_math=False
-    )
+    name = lead_title(result, index)
+    derived = "\nderived" * (isinstance(record, Record) and name in record.derived)
+    axes.set_ylabel(f"{printable(name[:20])} ({printable(record.unit)}){derived}", parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     return set(bad)
 

@@ -7,19 +7,10 @@ import numpy as np
 
 from ecgml.arrays import Floats, Ints
 from ecgml.errors import InputError
-from ecgml.leads import STANDARD_LEADS, canonical_name, limb_leads
+from ecgml.leads import DOWER, STANDARD_LEADS, canonical_name, limb_leads
 from ecgml.record import Record
 from ecgml.simulate.noise import add_noise, drift
 from ecgml.simulate.rhythms import RHYTHMS, USUAL_RATE_BPM, WITHOUT_BEATS, Schedule, schedule
-
-# Dower, Machado and Osborne (1980): I, II and V1-V6 from X (left), Y (feet) and Z (back).
-_DOWER = np.array(
-    [
-        [0.632, 0.235, -0.515, 0.044, 0.882, 1.213, 1.125, 0.831],
-        [-0.235, 1.066, 0.157, 0.164, 0.098, 0.127, 0.127, 0.076],
-        [0.059, -0.132, -0.917, -1.387, -1.277, -0.601, -0.086, 0.230],
-    ]
-).T
 
 
 @dataclass(frozen=True)
@@ -60,7 +51,7 @@ def simulate(
         dipole = _ventricular_waves(time_s, rate_bpm / 60, rhythm == "fibrillation", rng)
     else:
         dipole = _beats(time_s, plan, rhythm, 60 / rate_bpm, t_wave_gain, rng)
-    eight = _DOWER @ dipole
+    eight = DOWER @ dipole
     twelve = np.concatenate([limb_leads(eight[0], eight[1]), eight[2:]])
     clean = twelve[[STANDARD_LEADS.index(name) for name in names]]
     beats = np.round(plan.beats_s * fs).astype(np.int64)

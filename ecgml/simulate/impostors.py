@@ -8,7 +8,17 @@ from ecgml.errors import InputError
 from ecgml.simulate.noise import drift
 from ecgml.simulate.rhythms import schedule
 
-IMPOSTORS = ("pressure", "pulse", "breathing", "sine", "square", "triangle", "chirp", "clicks")
+IMPOSTORS = (
+    "pressure",
+    "pulse",
+    "venous",
+    "breathing",
+    "sine",
+    "square",
+    "triangle",
+    "chirp",
+    "clicks",
+)
 
 
 def impostor(kind: str, duration_s: float, fs: float, rng: np.random.Generator) -> Floats:
@@ -17,12 +27,12 @@ def impostor(kind: str, duration_s: float, fs: float, rng: np.random.Generator) 
     # Half of the test tones lie where hearts do, which is the hard case.
     tone_hz = rng.uniform(0.8, 7) if rng.random() < 0.5 else np.exp(rng.uniform(-1.5, 4.1))
     phase = 2 * np.pi * tone_hz * time_s + rng.uniform(0, 7)
-    if kind in ("pressure", "pulse"):
-        signal = _pulse_wave(time_s, fs, kind == "pressure", rng)
+    if kind in ("pressure", "pulse", "venous"):
+        signal = _with_breathing(_pulse_wave(time_s, fs, kind, rng), time_s, rng)
     elif kind == "breathing":
         cycle = 2 * np.pi * rng.uniform(0.12, 0.7) * time_s + drift(time_s, 0.1, rng)
         signal = np.tanh(rng.uniform(0.3, 4) * (np.sin(cycle) + rng.uniform(-0.7, 0.7)))
-        signal += rng.uniform(0, 0.08) * _pulse_wave(time_s, fs, False, rng)
+        signal += rng.uniform(0, 0.08) * _pulse_wave(time_s, fs, "pulse", rng)
     elif kind == "sine":
         signal = np.sin(phase)
         if rng.random() < 0.3:
@@ -40,14 +50,25 @@ def impostor(kind: str, duration_s: float, fs: float, rng: np.random.Generator) 
     return np.asarray(signal / (signal.std() + 1e-12))
 
 
-def _pulse_wave(time_s: Floats, fs: float, sharp: bool, rng: np.random.Generator) -> Floats:
+def _with_breathing(wave: Floats, time_s: Floats, rng: np.random.Generator) -> Floats:
+    """Breaths and movement shift and scale a pulse, and a monitor's display squeezes it."""
+    cycle = 2 * np.pi * rng.uniform(0.15, 0.9) * time_s + drift(time_s, 0.15, rng)
+    breaths = np.sin(cycle) + rng.uniform(0, 0.6) * np.sin(2 * cycle + rng.uniform(0, 7))
+    wave = (wave - wave.mean()) / (wave.std() + 1e-12) * (1 + rng.uniform(-0.25, 0.25) * breaths)
+    wave += rng.choice([0.2, 2.0]) * rng.random() * breaths
+    wave += rng.choice([0.05, 0.7]) * rng.random() * drift(time_s, rng.uniform(0.3, 2), rng)
+    squeeze = rng.choice([0.01, rng.uniform(0.1, 0.5)])
+    return np.asarray(np.tanh(squeeze * (wave + rng.uniform(-1, 1))))
+
+
+def _pulse_wave(time_s: Floats, fs: float, kind: str, rng: np.random.Generator) -> Floats:
     """Each beat ejects a pulse and an echo of it into an elastic, leaking vessel."""
-    rate_bpm = rng.uniform(40, 165)
+    rate_bpm, sharp = rng.uniform(40, 165), kind == "pressure"
     rhythm = str(rng.choice(["sinus", "sinus", "paced", "irregular", "ectopic"]))
     beats_s = schedule(rhythm, rate_bpm, float(time_s[-1]), (), rng).beats_s
     pace = min(np.sqrt(60 / rate_bpm), 1.0)
     rise_s = rng.uniform(0.018, 0.05) if sharp else rng.uniform(0.035, 0.075)
-    fall_s, echo = rng.uniform(0.05, 0.14) * pace, rng.uniform(0, 0.45)
+    fall_s, echo = rng.uniform(0.05, 0.14) * pace, rng.uniform(0, 0.6)
     echo_lag_s, echo_width_s = rng.uniform(0.2, 0.36) * pace, rng.uniform(0.03, 0.08)
     lag_s = np.arange(-round(0.3 * fs), round(0.9 * fs)) / fs
     shape = np.exp(-0.5 * (lag_s / np.where(lag_s < 0, rise_s, fall_s)) ** 2)
@@ -57,7 +78,11 @@ def _pulse_wave(time_s: Floats, fs: float, sharp: bool, rng: np.random.Generator
         shape -= rng.uniform(0, 0.2) * np.exp(-0.5 * ((lag_s - notch_s) / 0.018) ** 2)
         ring = np.sin(2 * np.pi * rng.uniform(6, 14) * lag_s) * np.exp(-((lag_s / 0.12) ** 2))
         shape += rng.uniform(0, 0.12) * ring
+    for _ in range(3 * (kind == "venous")):  # the a, c and v waves, and their descents
+        crest_s, width_s = rng.uniform(-0.15, 0.5) * pace, rng.uniform(0.04, 0.09)
+        shape += rng.uniform(-0.7, 1) * np.exp(-0.5 * ((lag_s - crest_s) / width_s) ** 2)
     volumes = np.minimum(np.diff(beats_s, prepend=-9) * rate_bpm / 60, 1.3)
+    volumes *= np.exp(rng.choice([0.02, 0.15]) * rng.standard_normal(len(volumes)))
     inside = (beats_s >= 0) & (beats_s < time_s[-1])
     kicks = np.bincount((beats_s[inside] * fs).astype(int), volumes[inside], len(time_s))
     flow = np.convolve(kicks, shape)[: len(time_s)]

@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 
 from ecgml.arrays import Floats, Ints, neighbourhoods
 from ecgml.errors import InputError
+from ecgml.record import Record
 
 NOISES = ("baseline", "muscle", "motion", "mains", "white", "pink", "spikes", "contact")
 
@@ -64,6 +65,21 @@ def add_noise(
     return np.asarray(
         signal + [size * make_noise(kind, signal.shape[1], fs, rng) for size in sizes]
     )
+
+
+def with_burst(
+    record: Record,
+    beats: Ints,
+    kind: str,
+    snr_db: float,
+    span_s: tuple[float, float],
+    seed: int = 0,
+) -> Record:
+    """The record with noise from one time to another."""
+    noisy = add_noise(record.signal, record.fs, kind, snr_db, beats, np.random.default_rng(seed))
+    time_s = np.arange(record.signal.shape[1]) / record.fs
+    share = np.clip(np.minimum(time_s - span_s[0], span_s[1] - time_s) / 0.1, 0, 1)
+    return Record(record.signal + share * (noisy - record.signal), record.fs, record.leads)
 
 
 def _shaped(white: Floats, fs: float, low_hz: float, high_hz: float, slope: float) -> Floats:

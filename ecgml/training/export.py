@@ -34,7 +34,7 @@ def export(checkpoint_path: Path, output: Path) -> dict[str, Any]:
     task = task_for(about["config"], checkpoint_path)
     network = restored_network(task, checkpoint)
     graph = task.graph(network)
-    model = _traced(graph)
+    model = traced(graph)
     spec = about["spec"]
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "draft.onnx")
@@ -70,7 +70,7 @@ def load_exported_weights(network: nn.Module, model: ModelFile) -> None:
         ) from error
 
 
-def _traced(graph: Graph) -> onnx.ModelProto:
+def traced(graph: Graph) -> onnx.ModelProto:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the tracer's doubts are settled by `_compare`
@@ -83,22 +83,26 @@ def _traced(graph: Graph) -> onnx.ModelProto:
             dynamic_axes={**graph.inputs, **graph.outputs},
             opset_version=OPSET,
             dynamo=False,
+            do_constant_folding=False,  # keeps each weight under its own name
         )
     model = onnx.load_from_string(buffer.getvalue())
-    _shorten_names(model.graph)
+    shorten_names(model.graph)
     return model
 
 
-def _shorten_names(graph: onnx.GraphProto) -> None:
+def shorten_names(graph: onnx.GraphProto) -> None:
     """The exporter's names for nodes and inner tensors would be a tenth of the file."""
     short: dict[str, str] = {}
+
+    def shortened(name: str) -> str:
+        return short.setdefault(name, f"t{len(short)}") if name.startswith("/") else name
+
+    for weight in graph.initializer:
+        weight.name = shortened(weight.name)
     for node in graph.node:
         node.name = ""
         for names in (node.input, node.output):
-            names[:] = [
-                short.setdefault(name, f"t{len(short)}") if name.startswith("/") else name
-                for name in names
-            ]
+            names[:] = [shortened(name) for name in names]
 
 
 def _described(model: onnx.ModelProto, about: dict[str, Any], spec: dict[str, Any]) -> bytes:

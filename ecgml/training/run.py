@@ -1,7 +1,9 @@
 """Train a model from a config: fit, calibrate, export."""
 
+import ctypes
 import logging
 import os
+import platform
 import warnings
 from pathlib import Path
 from typing import Any
@@ -41,13 +43,12 @@ def train(
         )
     seen = set(_resumable(last, settings)) if resume else set()
     parent = open_model(settings.start_from, settings.task) if settings.start_from else None
-    seen |= task.prepare() | (unpack(parent.seen) if parent else set())
+    seen |= task.prepare() | (parent.trained_on() if parent else set())
 
     logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
     logging.getLogger("lightning.fabric").setLevel(logging.ERROR)
     lightning.seed_everything(settings.seed, verbose=False)
-    torch.set_num_threads(settings.trainer.threads)
-    torch.set_flush_denormal(True)  # tiny gradients would slow a CPU several times over
+    _tune_for_cpu(settings.trainer.threads)
     learner = Learner(task, pack(seen))
     if parent:
         load_exported_weights(learner.network, parent)
@@ -66,6 +67,16 @@ def train(
     checkpoint[CHECKPOINT_KEY]["spec"] = export(kept, model)
     write_checkpoint(kept, checkpoint)
     return model
+
+
+def _tune_for_cpu(threads: int) -> None:
+    torch.set_num_threads(threads)
+    torch.set_flush_denormal(True)  # tiny gradients would slow a CPU several times over
+    if platform.libc_ver()[0] == "glibc":
+        # Handing each step's tensors back to the system costs a tenth of the time.
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**29)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
 
 
 def _resumable(last: Path, settings: RunSettings) -> frozenset[int]:

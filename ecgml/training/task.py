@@ -1,22 +1,32 @@
 """What a kind of model supplies, so that one code path trains and exports them all."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from ecgml.datasets import open_datasets
+from ecgml.datasets.base import Example
 from ecgml.errors import InputError
 from ecgml.schema import validated
+from ecgml.training.caching import CachedRows
 from ecgml.training.settings import RunSettings
 
 Batch = dict[str, NDArray[Any]]
 
-_TASKS = {"quality": "QualityTask"}
+_TASKS = {
+    "quality": "QualityTask",
+    "labeler": "LabelerTask",
+    "synthesis": "SynthesisTask",
+    "waves": "WavesTask",
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,10 @@ class Task(ABC):
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings
+
+    def rng(self, split: str, *keys: int) -> np.random.Generator:
+        # Validation batches ignore the seed, so that runs can be compared.
+        return np.random.default_rng([self.settings.seed + 1 if split == "train" else 0, *keys])
 
     @abstractmethod
     def network(self) -> nn.Module: ...
@@ -69,3 +83,32 @@ def task_for(config: Mapping[str, Any], source: object) -> Task:
         raise InputError(f"{source}: task is {name!r}. Set it to one of {', '.join(_TASKS)}.")
     kind: type[Task] = getattr(import_module(f"ecgml.training.{name}.task"), _TASKS[name])
     return kind(validated(kind.settings_type, config, source))
+
+
+class RowTask(Task):
+    """A task that draws its batches from rows of one fixed type, made from each record."""
+
+    row: ClassVar[np.dtype[np.void]]
+    cache_version: ClassVar[str]  # change it with the rows, and caches rebuild
+    needs: ClassVar[str]  # what a record must have to give a row
+
+    @staticmethod
+    @abstractmethod
+    def rows_of(example: Example) -> Iterator[NDArray[np.void]]: ...
+
+    @cached_property
+    def rows(self) -> dict[str, CachedRows]:
+        datasets, root = open_datasets(self.settings.data), Path(self.settings.cache_dir)
+        return {
+            split: CachedRows(datasets, split, root, self.row, self.rows_of, self.cache_version)
+            for split in ("train", "val")
+        }
+
+    def prepare(self) -> set[int]:
+        for split, rows in self.rows.items():
+            if not len(rows):
+                raise InputError(
+                    f"No record in the {split} split has {self.needs}. "
+                    "Add such recordings to data.names."
+                )
+        return self.rows["train"].seen

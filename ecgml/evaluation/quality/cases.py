@@ -1,5 +1,6 @@
 """Test signals made from labelled records."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,18 +8,23 @@ import numpy as np
 from ecgml.arrays import Floats, Ints, true_runs
 from ecgml.datasets.annotations import VENTRICULAR
 from ecgml.datasets.base import Example
+from ecgml.dsp.resample import resampler
 from ecgml.evaluation.matching import Match, match_beats
 from ecgml.record import Record
 from ecgml.simulate import NOISES, impostor, make_noise
 from ecgml.simulate.noise import noise_rms_for, qrs_amplitude
-from ecgml.dsp.resample import resampler
 
 MIN_EPISODE_S = 10.0
 EXCERPT_S = 30.0
 
 
 def one_lead(record: Record, index: int = 0, sign: float = 1.0) -> Record:
-    return Record(sign * record.signal[index], record.fs, record.leads and [record.leads[index]])
+    return Record(
+        sign * record.signal[index],
+        record.fs,
+        record.leads and [record.leads[index]],
+        unit=record.unit,
+    )
 
 
 def match_example(found: Ints, example: Example) -> Match:
@@ -59,13 +65,14 @@ def excerpts(record: Record) -> Iterator[tuple[float, Record]]:
     """Equal parts of up to about `EXCERPT_S`, with their starts in seconds."""
     count = max(1, round(record.duration_s / EXCERPT_S))
     edges = np.linspace(0, record.signal.shape[1], count + 1).astype(int)
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
-        yield start / record.fs, Record(record.signal[:, start:stop], record.fs, record.leads)
+    for start, stop in itertools.pairwise(edges):
+        part = Record(record.signal[:, start:stop], record.fs, record.leads, unit=record.unit)
+        yield start / record.fs, part
 
 
 def synthetic_junk(count: int, seed: int) -> Iterator[tuple[str, Record]]:
     rng = np.random.default_rng([seed, 7])
-    for kind in (*NOISES, "pressure", "pulse", "breathing", "sine", "square", "constant"):
+    for kind in (*NOISES, "pressure", "pulse", "venous", "breathing", "sine", "square", "constant"):
         for _ in range(count):
             fs, duration_s = float(rng.choice([130, 250, 500])), float(rng.choice([10, 30]))
             signal: Floats = np.full(round(duration_s * fs), rng.normal())

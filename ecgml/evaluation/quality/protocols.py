@@ -153,11 +153,7 @@ class _Scorer:
 
     def report(self, measures: Measures, folder: Path) -> None:
         for (dataset, name), rows in self.beats.items():
-            counts = np.array([row[1] for row in rows])
-            people = [row[0] for row in rows]
-            measures.add(
-                dataset, f"R-peak F1, {name}", people, lambda w, c=counts: f1_score(*(w @ c))
-            )  # type: ignore[misc]
+            measures.add_f1(dataset, f"R-peak F1, {name}", *zip(*rows, strict=True))
         for dataset, graded in self.scores.items():
             owners, scores, usable = zip(*graded, strict=True)
             measures.add(dataset, "AUROC", owners, auroc(scores, usable))

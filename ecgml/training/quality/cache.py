@@ -1,11 +1,7 @@
 """Filtered training signals on disk. They are mapped, not loaded, so any size works."""
 
-import hashlib
 import json
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -14,11 +10,11 @@ from numpy.typing import NDArray
 
 from ecgml.console import log, track
 from ecgml.datasets.base import Dataset, identities, stable_fraction
-from ecgml.errors import InputError
 from ecgml.quality.frontend import filter_lead
-from ecgml.seen import digest
 from ecgml.quality.spec import Frontend
+from ecgml.seen import digest
 from ecgml.simulate import IMPOSTORS, NOISES, impostor, make_noise
+from ecgml.training.caching import building, cache_folder, dataset_key
 from ecgml.training.quality.tracks import Known, Track, make_tracks, whole_track
 
 # Part of each folder's name: raise it when tracks or their layout change, and caches rebuild.
@@ -55,13 +51,7 @@ class Cache:
 
 
 def cache_dataset(dataset: Dataset, split: str, frontend: Frontend, root: Path) -> Cache:
-    entries = [entry for entry in dataset.entries if entry.split == split]
-    stats = [
-        (path.stat().st_size, path.stat().st_mtime_ns)
-        for name in sorted({name for entry in entries for name in entry.files})
-        if (path := Path(name)).exists()
-    ]
-    key = [[(entry.name, entry.person) for entry in entries], stats, dataset.options]
+    key = dataset_key(dataset, split)
     cache = _locate(dataset.name, split, key, frontend, root)
     if cache.folder.exists():
         if skipped := cache.skipped():
@@ -77,8 +67,8 @@ def cache_dataset(dataset: Dataset, split: str, frontend: Frontend, root: Path) 
             for made in make_tracks(example, frontend, np.random.default_rng(person)):
                 yield person, made
 
-    log.info("Caching %d %s records of %s.", len(entries), split, dataset.name)
-    with _building(cache) as scratch:
+    log.info("Caching %d %s records of %s.", len(key[0]), split, dataset.name)
+    with building(cache.folder) as scratch:
         _write(scratch, tracks())
         skipped = {name: why for name, why in dataset.skipped.items() if name not in before}
         (scratch / "summary.json").write_text(json.dumps({"seen": [*seen], "skipped": skipped}))
@@ -92,7 +82,7 @@ def cache_artefacts(count: int, split: str, frontend: Frontend, root: Path) -> C
         return cache
     rng = np.random.default_rng(list(split.encode()))
     # Pulse waves are the closest to an ECG, so they get the most examples.
-    impostors = [*IMPOSTORS, "pressure", "pressure", "pulse", "pulse", "sine"]
+    impostors = [*IMPOSTORS, *["pressure", "pulse"] * 3, "pulse", "venous", "sine"]
     noises = [kind for kind in NOISES if kind != "mains"] + ["motion", "muscle"]
 
     def tracks() -> Iterator[tuple[int, Track]]:
@@ -106,36 +96,16 @@ def cache_artefacts(count: int, split: str, frontend: Frontend, root: Path) -> C
                 other = np.round(other / step) * step
             yield index, whole_track(filter_lead(other, fs, frontend), "impostor", Known.IMPOSTOR)
 
-    with _building(cache) as scratch:
+    with building(cache.folder) as scratch:
         _write(scratch, tracks())
         (scratch / "summary.json").write_text(json.dumps({"seen": [], "skipped": {}}))
     return cache
 
 
 def _locate(name: str, split: str, key: object, frontend: Frontend, root: Path) -> Cache:
-    text = json.dumps([CACHE_FORMAT_VERSION, asdict(frontend), key])
-    return Cache(name, root / f"{name}-{split}-{hashlib.sha256(text.encode()).hexdigest()[:16]}")
-
-
-@contextmanager
-def _building(cache: Cache) -> Iterator[Path]:
-    """Yield a scratch folder that becomes the cache when it is whole."""
-    scratch = None
-    try:
-        cache.folder.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=cache.folder.parent))
-        yield scratch
-        if not cache.folder.exists():  # another process may have built the same one
-            scratch.rename(cache.folder)
-    except OSError as error:
-        if not cache.folder.exists():
-            raise InputError(
-                f"Cannot write the cache in {cache.folder.parent}: {error.strerror}. "
-                "Free some space, or set cache_dir."
-            ) from error
-    finally:
-        if scratch:
-            shutil.rmtree(scratch, ignore_errors=True)
+    return Cache(
+        name, cache_folder(root, name, split, [CACHE_FORMAT_VERSION, asdict(frontend), key])
+    )
 
 
 def _write(folder: Path, tracks: Iterable[tuple[int, Track]]) -> None:

@@ -48,8 +48,7 @@ def calibrate_on_windows(model: Path, clean: Floats, corrupted: Floats) -> Thres
     scores = np.percentile(good, np.arange(0, 51)).astype(float).round(4).tolist()
     score, peak = max(product(scores, LEVELS), key=separation)
     log.info("Windows are valid up to an error of %.4f, with a peak of %.2f.", 1 - score, peak)
-    found = {"min_score": score, "min_diagnostic_score": score, "min_window_peak": peak}
-    return replace(loaded.spec.thresholds, **found)
+    return replace(loaded.spec.thresholds, min_score=score, min_window_peak=peak)
 
 
 def calibrate_on_records(
@@ -73,27 +72,19 @@ def calibrate_on_records(
                 annotated.append(replace(example, record=one_lead(example.record)))
     if annotated:
         spec = _with(spec, min_peak=_best_peak(loaded, annotated, noises))
-    few = [one for one in graded if len(one.evidence.steps) < spec.rule.min_diagnostic_leads]
-    many = [one for one in graded if len(one.evidence.steps) >= spec.rule.min_diagnostic_leads]
     if spec.frontend.scaling == "running":
-        if _enough(few, settings):
-            spec = _with(spec, min_score=_best_score(few, spec, settings))
-            spec = _with(spec, min_ventricular=_most_watchful(few, spec, settings))
+        usable = sum(one.usable for one in graded)
+        if min(usable, len(graded) - usable) >= settings.min_records:
+            spec = _with(spec, min_score=_best_score(graded, spec, settings))
+            spec = _with(spec, min_ventricular=_most_watchful(graded, spec, settings))
         else:
             log.warning("Too few good and bad validation records: min_score keeps its value.")
-    if _enough(many, settings):
-        spec = _best_lead_rule(many, spec)
     log.info("Thresholds: %s.", ", ".join(f"{k} {v:g}" for k, v in vars(spec.thresholds).items()))
     return spec
 
 
 def _with(spec: ModelSpec, **thresholds: Any) -> ModelSpec:
     return replace(spec, thresholds=replace(spec.thresholds, **thresholds))
-
-
-def _enough(graded: Sequence[Graded], settings: CalibrationSettings) -> bool:
-    usable = sum(one.usable for one in graded)
-    return min(usable, len(graded) - usable) >= settings.min_records
 
 
 def _smooth_best(values: Sequence[float]) -> int:
@@ -114,16 +105,16 @@ def _best_peak(model: QualityModel, annotated: list[Example], noises: list[Examp
     return float(LEVELS[_smooth_best([f1_score(*row) for row in counts])])
 
 
-def _lead_reasons(evidence: Evidence, spec: ModelSpec) -> list[str | None]:
-    return [
-        lead_reason(
-            codes,
-            int(np.sum(beats["strength"] >= spec.thresholds.min_peak)),
-            evidence.duration_s,
-            spec,
-        )
-        for codes, beats in zip(judge_windows(evidence.steps, spec)[1], evidence.beats, strict=True)
+def _passes(evidence: Evidence, spec: ModelSpec) -> bool:
+    codes = judge_windows(evidence.steps, spec)[1]
+    counts = [
+        int(np.sum(beats["strength"] >= spec.thresholds.min_peak)) for beats in evidence.beats
     ]
+    reasons = [
+        lead_reason(row, count, evidence.duration_s, spec)
+        for row, count in zip(codes, counts, strict=True)
+    ]
+    return record_reason(reasons, codes, spec.rule) is None
 
 
 def _best_score(graded: Sequence[Graded], spec: ModelSpec, settings: CalibrationSettings) -> float:
@@ -132,8 +123,7 @@ def _best_score(graded: Sequence[Graded], spec: ModelSpec, settings: Calibration
     for level in LEVELS:
         trial, passed = _with(spec, min_score=level), defaultdict(list)
         for one in graded:
-            reason = record_reason(_lead_reasons(one.evidence, trial), trial.rule)
-            passed[one.group if one.usable else None].append(reason is None)
+            passed[one.group if one.usable else None].append(_passes(one.evidence, trial))
         rejected.append(1 - np.mean(passed.pop(None)))
         kept_enough.append(min(map(np.mean, passed.values())) >= settings.min_accepted)
     allowed = np.flatnonzero(kept_enough)
@@ -157,27 +147,3 @@ def _most_watchful(
         ):
             return float(limit)
     return spec.thresholds.min_ventricular
-
-
-def _best_lead_rule(graded: Sequence[Graded], spec: ModelSpec) -> ModelSpec:
-    """The window threshold for records of many leads, and how many of their leads may be bad."""
-    levels = LEVELS if spec.frontend.scaling == "running" else [spec.thresholds.min_score]
-    trials = [_with(spec, min_diagnostic_score=level) for level in levels]
-    reasons = [[_lead_reasons(one.evidence, trial) for one in graded] for trial in trials]
-    best = []
-    for fraction in (0.25, 0.2, 0.1, 0.35):  # three, two, one or four of twelve
-        rule = replace(spec.rule, max_bad_lead_fraction=fraction)
-        right = [
-            float(
-                np.mean(
-                    [
-                        (record_reason(leads, rule) is None) == one.usable
-                        for leads, one in zip(row, graded, strict=True)
-                    ]
-                )
-            )
-            for row in reasons
-        ]
-        at = _smooth_best(right)
-        best.append((np.mean(right[max(at - 3, 0) : at + 4]), replace(trials[at], rule=rule)))
-    return max(best, key=lambda pair: pair[0])[1]

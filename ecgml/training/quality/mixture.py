@@ -8,7 +8,7 @@ from ecgml.quality.frontend import model_input
 from ecgml.quality.peaks import PEAK_WIDTH_S
 from ecgml.quality.spec import Frontend
 from ecgml.simulate.noise import noise_rms_for
-from ecgml.training.quality.augment import bursts, log_uniform, other_device, sometimes, wander
+from ecgml.training.augment import bursts, log_uniform, other_device, sometimes, wander
 from ecgml.training.quality.pools import Crops, Pools
 from ecgml.training.quality.settings import MixtureSettings
 from ecgml.training.quality.tracks import Known
@@ -45,11 +45,7 @@ def mixed_batch(
     signal = other_device(crops.signal, fs, 1.0, rng) * np.exp(swell)
     noise = _noise(pools, settings, length, fs, rng)
     # A pulse wave buried in noise is just noise, and would teach nothing.
-    noise *= (
-        sometimes(0.5, np.full((settings.crops, 1), 0.1, np.float32), 0, rng)
-        * (chosen == "impostor")[:, None]
-        + (chosen != "impostor")[:, None]
-    )
+    noise[chosen == "impostor"] *= rng.choice([0.0, 0.1, 0.25])
     present = crops.has(Known.PRESENT)
     inputs, gain = model_input((signal + noise) * present, frontend)
     junk = crops.has(Known.NOISE | Known.IMPOSTOR)
@@ -88,6 +84,11 @@ def _noise(
     drawn += np.roll(drawn, 1, axis=0) * sometimes(0.3, log_uniform(0.1, 0.8, count, rng), 0, rng)
     loudest, quietest = (noise_rms_for(1.0, snr_db) for snr_db in settings.snr_db)
     noise[:count] = drawn * log_uniform(quietest, loudest, count, rng)
+    # A tug on a cable: brief, and many times larger than the beats that follow it.
+    for row in np.flatnonzero(rng.random(settings.crops) < settings.jolt_share):
+        lag = (np.arange(length) - rng.integers(length)) / (rng.uniform(0.05, 0.5) * fs)
+        jolt = drawn[rng.integers(count)] * np.exp(-np.minimum(lag**2, 50))
+        noise[row] += np.exp(rng.uniform(0, 3.5)) * jolt
     return noise
 
 

@@ -1,8 +1,7 @@
 """The two-headed autoencoders.
 
-Both map (batch, channels, samples) of any length to logits and a reconstruction. Convolutions
-are 2-D with height 1, which ONNX Runtime and torch run faster than 1-D on a CPU. Neither network
-has normalisation layers, so an exported file holds the weights under their own names and can be
+Both map (batch, channels, samples) of any length to logits and a reconstruction. Neither has
+normalisation layers, so an exported file holds the weights under their own names and can be
 fine-tuned.
 """
 
@@ -12,6 +11,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from ecgml.training.layers import Conv, Exported, padded_image
 
 FINE_STRIDE = 4
 COARSE_STRIDE = 4
@@ -36,32 +37,6 @@ class Frames(NamedTuple):
         return torch.sigmoid(self.usable) * torch.sigmoid(-self.impostor)
 
 
-class Conv(nn.Conv2d):
-    """A convolution along time that reads `ahead` steps past its output, and the rest before."""
-
-    def __init__(
-        self,
-        n_in: int,
-        n_out: int,
-        kernel: int = 1,
-        *,
-        stride: int = 1,
-        dilation: int = 1,
-        ahead: int | None = None,
-        bias: bool = True,
-    ) -> None:
-        reach = (kernel - 1) * dilation + 1 - stride
-        self.ahead = reach // 2 if ahead is None else ahead
-        self.back = reach - self.ahead
-        padding = (0, self.ahead if self.back == self.ahead else 0)
-        super().__init__(n_in, n_out, (1, kernel), (1, stride), padding, (1, dilation), bias=bias)
-
-    def forward(self, input: Tensor) -> Tensor:
-        if self.back != self.ahead:
-            input = functional.pad(input, (self.back, self.ahead))
-        return super().forward(input)
-
-
 class Network(nn.Module):
     n_inputs: int
     stride: int
@@ -69,10 +44,6 @@ class Network(nn.Module):
     def context(self) -> tuple[int, int]:
         """How many samples before and after an output can change it."""
         return 0, 0
-
-    def _as_image(self, signal: Tensor) -> Tensor:
-        spare = (self.stride - signal.shape[-1] % self.stride) % self.stride
-        return functional.pad(signal, (0, spare)).unsqueeze(2)
 
 
 class QualityNetwork(Network):
@@ -109,7 +80,7 @@ class QualityNetwork(Network):
         nn.init.constant_(self.peaks.get_parameter("bias"), -3.0)
 
     def forward(self, signal: Tensor) -> Heads:
-        image = self._as_image(signal)
+        image = padded_image(signal, self.stride)
         waves = self.filters(image[:, :2].contiguous(memory_format=self._layout()))
         fine = torch.relu(self.encode[0](waves.abs()) + self.level(image[:, 2:]))
         fine = torch.relu(self.encode[1](fine) + fine)
@@ -165,7 +136,7 @@ class PublishedAutoencoder(Network):
         self.peaks = Conv(coarse_width, self.stride, 3)
 
     def forward(self, signal: Tensor) -> Heads:
-        decoded = self.layers(self._as_image(signal))
+        decoded = self.layers(padded_image(signal, self.stride))
         return Heads(
             _as_samples(self.peaks(decoded), signal),
             _as_samples(self.reconstruct(decoded), signal),
@@ -173,15 +144,11 @@ class PublishedAutoencoder(Network):
         )
 
 
-class Deployed(nn.Module):
-    """A network with the outputs that the model file promises."""
+class Deployed(Exported):
+    """With the outputs that the model file promises."""
 
-    def __init__(self, network: nn.Module) -> None:
-        super().__init__()
-        self.network = network
-
-    def forward(self, signal: Tensor) -> tuple[Tensor, ...]:
-        heads: Heads = self.network(signal)
+    def forward(self, *inputs: Tensor) -> tuple[Tensor, ...]:
+        heads: Heads = self.network(*inputs)
         per_sample = torch.sigmoid(heads.peak_logit), heads.reconstruction
         if heads.frames is None:
             return per_sample

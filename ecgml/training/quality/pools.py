@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgml.arrays import Floats, Ints
+from ecgml.arrays import Floats, Ints, cubic
 from ecgml.training.quality.cache import SAMPLE, Cache
 from ecgml.training.quality.tracks import Known
 
@@ -88,11 +88,10 @@ def _played(raw: NDArray[np.void], length: int, speeds: Floats, amplitude: Float
     part = position - whole
     index = whole.astype(np.int32) + np.arange(len(raw), dtype=np.int32)[:, None] * raw.shape[1]
     flat = (raw["signal"] / amplitude).ravel()
-    a, b, c, d = (flat.take(index + shift) for shift in (-1, 0, 1, 2))
-    bend = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)
+    signal = cubic(*(flat.take(index + shift) for shift in (-1, 0, 1, 2)), part=part)
     nearest = raw.view(np.int64).take(index).view(SAMPLE)
     return Crops(
-        b + 0.5 * part * (c - a + part * bend),
+        signal,
         (nearest["beat_offset"].astype(np.float32) + part) / speeds,
         nearest["known"].copy(),
     )

@@ -9,7 +9,7 @@ from ecgml.quality.spec import Frontend, RecordRule, Thresholds
 from ecgml.schema import STRICT, Count, CountOrZero, Fraction, NotNegative, Positive
 from ecgml.training.settings import RunSettings
 
-Pool = Literal["clean", "uneven", "paused", "ventricular", "rhythm", "noise", "impostor"]
+Pool = Literal["clean", "uneven", "blunt", "paused", "ventricular", "rhythm", "noise", "impostor"]
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -30,6 +30,7 @@ class MixtureSettings:
     graded_s: Positive = 24.0
     pools: dict[Pool, NotNegative] = field(default_factory=lambda: {"clean": 1.0})
     noisy_share: Fraction = 0.7
+    jolt_share: Fraction = 0.07
     snr_db: tuple[float, float] = (-8.0, 24.0)
     borderline_snr_db: float = 7.0  # where a stretch is as likely usable as not
     speed: tuple[Positive, Positive] = (0.7, 1.45)
@@ -62,7 +63,7 @@ class LossWeights:
 class CalibrationSettings:
     datasets: tuple[str, ...] | None = None  # by default all of data.names
     min_accepted: Fraction = 0.965  # of each class of usable records
-    max_review_usable: Fraction = 0.005
+    max_review_usable: Fraction = 0.012
     max_review_noisy: Fraction = 0.035
     lowest_ventricular: Fraction = 0.4
     min_records: Count = 10  # of each verdict; with fewer, a threshold keeps its value
@@ -74,6 +75,7 @@ class QualitySettings(RunSettings):
     network: NetworkSettings = NetworkSettings()
     # Keys are DATASET or DATASET/POOL. What is not listed weighs 1.
     dataset_weights: dict[str, NotNegative] = field(default_factory=dict)
+    replay: CountOrZero = 0  # simulated people to train on besides; they never calibrate
     artefacts: Count = 3000  # synthetic noises, and as many signals that are not ECG
     mixture: MixtureSettings = field(default_factory=MixtureSettings)
     windows: WindowSettings = WindowSettings()

@@ -5,14 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ecgml.console import log
-from ecgml.datasets import open_datasets
+from ecgml.datasets import open_dataset, open_datasets
 from ecgml.errors import InputError
-from ecgml.quality.model import FRAME_OUTPUTS
+from ecgml.quality.model import FRAME_OUTPUTS, load_model
 from ecgml.quality.spec import ModelSpec
 from ecgml.schema import as_plain, validated
 from ecgml.training.quality.cache import Cache, cache_artefacts, cache_dataset
@@ -64,6 +63,8 @@ class QualityTask(Task):
     def _caches(self) -> dict[str, list[Cache]]:
         settings, root = self.settings, Path(self.settings.cache_dir)
         datasets = open_datasets(settings.data)
+        if settings.replay:
+            datasets.append(open_dataset(f"simulated:{settings.replay}", settings.data))
         weighted = {key.partition("/")[0] for key in settings.dataset_weights}
         for name in weighted - {"artefacts", *(dataset.name for dataset in datasets)}:
             log.warning("dataset_weights names %s, which is not in data.names.", name)
@@ -84,25 +85,19 @@ class QualityTask(Task):
     def _windows(self) -> dict[str, Batch]:
         counts = {"train": self.settings.windows.train, "val": self.settings.windows.val}
         return {
-            split: clean_windows(
-                self._pools[split], count, self.settings.frontend, self._rng(split)
-            )
+            split: clean_windows(self._pools[split], count, self.settings.frontend, self.rng(split))
             for split, count in counts.items()
         }
-
-    def _rng(self, split: str, *keys: int) -> np.random.Generator:
-        # Validation batches ignore the seed, so that runs can be compared.
-        return np.random.default_rng([self.settings.seed + 1 if split == "train" else 0, *keys])
 
     def batch(self, split: str, index: int) -> Batch:
         if not self._published:
             mixture, frontend = self.settings.mixture, self.settings.frontend
-            rng = self._rng(split, index)
+            rng = self.rng(split, index)
             return mixed_batch(self._pools[split], mixture, frontend, QualityNetwork.stride, rng)
         windows, size = self._windows[split], self.settings.windows.batch_size
         count = len(windows["inputs"])
         epoch, step = divmod(index, -(-count // size))
-        rows = self._rng(split, epoch, 1).permutation(count)[step * size : (step + 1) * size]
+        rows = self.rng(split, epoch, 1).permutation(count)[step * size : (step + 1) * size]
         return {name: values[rows] for name, values in windows.items()}
 
     def losses(self, network: nn.Module, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
@@ -128,9 +123,14 @@ class QualityTask(Task):
 
     def calibrate(self, model: Path) -> dict[str, Any]:
         settings = self.settings
-        thresholds = settings.thresholds
+        # What the new data cannot settle keeps the value of the model that was fine-tuned.
+        thresholds = (
+            load_model(settings.start_from).spec.thresholds
+            if settings.start_from
+            else settings.thresholds
+        )
         if self._published:
-            rng = self._rng("val", 0, 2)
+            rng = self.rng("val", 0, 2)
             corrupted = corrupted_windows(
                 self._pools["val"], settings.windows, settings.frontend, rng
             )

@@ -1,5 +1,6 @@
 """Turn a labelled record into filtered leads with a label for each sample."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntFlag
@@ -19,6 +20,7 @@ from ecgml.training.quality.beat_labels import agreed_beats, is_clean, on_main_d
 
 FAR = 1000.0  # the offset of a sample with no beat near it
 PAUSE_SHARE = 0.12
+BLUNT_BELOW_HZ = 7.0  # in RMS frequency; a usual lead has about 11
 UNCLEAR_RHYTHMS = ("NOISE", "ASYS", "HGEA", "SVTA", "VER")
 
 
@@ -67,6 +69,22 @@ def whole_track(signal: Floats, pool: str, known: Known) -> Track:
 
 
 def make_tracks(example: Example, frontend: Frontend, rng: np.random.Generator) -> Iterator[Track]:
+    """Wide beats and tall T waves are rare and resemble pulse waves, so they get their own pool."""
+    for made in _tracks(example, frontend, rng):
+        blunt = [
+            replace(piece, pool="blunt")
+            for piece in made.pieces
+            if piece.pool in ("clean", "uneven", "rhythm")
+            and _is_blunt(made.signal[piece.start : piece.stop], frontend.rate_hz)
+        ]
+        yield replace(made, pieces=made.pieces + blunt)
+
+
+def _is_blunt(signal: Floats, fs: float) -> bool:
+    return bool(np.diff(signal).std() * fs < 2 * np.pi * BLUNT_BELOW_HZ * signal.std())
+
+
+def _tracks(example: Example, frontend: Frontend, rng: np.random.Generator) -> Iterator[Track]:
     record = example.record
     if record.duration_s < 2 * frontend.window_s or example.content == "other":
         return
@@ -180,4 +198,4 @@ def _pieces(mask: Bools, fs: float, min_length_s: float) -> Iterator[tuple[int, 
     for start, stop in zip(*true_runs(mask), strict=True):
         if stop - start >= min_length_s * fs:
             edges = np.linspace(start, stop, int(np.ceil((stop - start) / (30 * fs))) + 1)
-            yield from ((int(a), int(b)) for a, b in zip(edges[:-1], edges[1:], strict=True))
+            yield from ((int(a), int(b)) for a, b in itertools.pairwise(edges))

@@ -6,7 +6,7 @@ from ecgml.arrays import Floats
 from ecgml.quality.frontend import model_input
 from ecgml.quality.spec import Frontend
 from ecgml.simulate.noise import noise_rms_for
-from ecgml.training.quality.augment import log_uniform
+from ecgml.training.augment import log_uniform
 from ecgml.training.quality.mixture import peak_target
 from ecgml.training.quality.pools import Pools
 from ecgml.training.quality.settings import WindowSettings

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ecgml.arrays import Floats
+from ecgml.arrays import Floats, cubic
 
 
 def log_uniform(low: float, high: float, size: int, rng: np.random.Generator) -> Floats:
@@ -50,3 +50,18 @@ def bursts(count: int, length: int, fs: float, rng: np.random.Generator) -> Floa
     )
     switching = np.clip(6 * level + rng.uniform(-4, 4, (count, 1)).astype(np.float32), 0, 1)
     return sometimes(0.55, switching, 1.0, rng)
+
+
+def played(signal: Floats, starts: Floats, speeds: Floats, length: int) -> tuple[Floats, Floats]:
+    """Crop (batch, leads, samples) at a speed, with a cubic. Also return where each sample came from."""
+    places = np.clip(
+        starts[:, None] + 1 + np.arange(length) * speeds[:, None], 1, signal.shape[2] - 2.001
+    )
+    whole, part = places.astype(np.int32)[:, None], (places % 1).astype(np.float32)[:, None]
+    index = whole + signal.shape[2] * np.arange(len(signal) * signal.shape[1]).reshape(
+        len(signal), -1, 1
+    )
+    flat = np.ascontiguousarray(signal).ravel()
+    return cubic(
+        *(flat.take(index + shift).astype(np.float32) for shift in (-1, 0, 1, 2)), part=part
+    ), places

@@ -1,0 +1,1 @@
+"""Waves, intervals, variability, template and axis."""

@@ -1,0 +1,87 @@
+"""PR, QRS, QT, the frontal axis, and the rhythm in words."""
+
+import numpy as np
+
+from ecgml.arrays import Floats
+from ecgml.beats.delineate import POINTS
+from ecgml.beats.results import Intervals
+from ecgml.leads import LIMB_WEIGHTS, STANDARD_LEADS
+
+_SPANS = {
+    "pr_ms": ("p_onset", "qrs_onset", "most beats show no P wave"),
+    "qrs_ms": ("qrs_onset", "qrs_offset", "no QRS could be outlined"),
+    "qt_ms": ("qrs_onset", "t_offset", "most beats show no T wave"),
+}
+MAX_PR_SPREAD_MS = 40.0
+# A QRS that is as much up as down in every limb lead points nowhere.
+MIN_NET_AREA = 0.1
+SLOW_BPM, FAST_BPM, WIDE_MS, IRREGULAR_CHANGE = 60.0, 100.0, 120.0, 0.08
+
+
+def intervals(
+    points: Floats, fs: float, rate_bpm: float | None
+) -> tuple[Intervals, dict[str, str]]:
+    """`points` has shape (leads, POINTS, beats), for the leads and beats that count."""
+    values, reasons = {}, {}
+    for name, (first, last, why) in _SPANS.items():
+        spans_ms = (points[:, POINTS.index(last)] - points[:, POINTS.index(first)]) * 1000 / fs
+        seen = [own[np.isfinite(own)] for own in spans_ms if np.isfinite(own).mean() >= 0.5]
+        if not seen or 2 * len(seen) < len(points):
+            reasons[name] = why
+        elif (
+            name == "pr_ms"
+            and np.median([np.median(np.abs(one - np.median(one))) for one in seen])
+            > MAX_PR_SPREAD_MS
+        ):
+            reasons[name] = "P waves keep no steady distance from the QRS"
+        else:
+            values[name] = float(np.median([np.median(one) for one in seen]))
+    for name, power in (("qtc_ms", 1 / 2), ("qtc_fridericia_ms", 1 / 3)):
+        if "qt_ms" in values and rate_bpm:
+            values[name] = values["qt_ms"] * (rate_bpm / 60) ** power
+        else:
+            reasons[name] = "it needs QT and a heart rate"
+    return Intervals(**values), reasons
+
+
+def frontal_axis(filtered: Floats, names: list[str | None], points: Floats) -> float | str:
+    """Degrees from lead I towards the feet, from the net QRS areas; or why there is no axis."""
+    limbs = [at for at, name in enumerate(names) if name in STANDARD_LEADS[:6]]
+    if len({names[at] for at in limbs}) < 2:
+        return "it needs two usable, named limb leads"
+    edges = points[limbs][:, [POINTS.index("qrs_onset"), POINTS.index("qrs_offset")], :300]
+    whole = np.isfinite(edges).any(axis=0).all(axis=0)
+    if not whole.any():
+        return "no QRS could be outlined"
+    spans = np.nanmedian(edges[:, :, whole], axis=0).astype(int).T
+    complexes = [
+        filtered[limbs, start : stop + 1] - filtered[limbs, start, None] for start, stop in spans
+    ]
+    net = np.median([one.sum(axis=1) for one in complexes], axis=0)
+    if np.abs(net).max() <= MIN_NET_AREA * np.median(
+        [np.abs(one).sum(axis=1).max() for one in complexes]
+    ):
+        return "the QRS is as much up as down in every limb lead"
+    weights = LIMB_WEIGHTS[[STANDARD_LEADS.index(names[at] or "") for at in limbs]]
+    lead_i, lead_ii = np.linalg.lstsq(weights, net)[0]
+    return float(np.degrees(np.arctan2((2 * lead_ii - lead_i) / np.sqrt(3), lead_i)))
+
+
+def rhythm_words(rate_bpm: float, intervals_ms: Floats, qrs_ms: float | None) -> str:
+    words = [
+        "tachycardia"
+        if rate_bpm > FAST_BPM
+        else "bradycardia"
+        if rate_bpm < SLOW_BPM
+        else "normal rate"
+    ]
+    changes = np.abs(np.diff(intervals_ms)) / intervals_ms[1:]
+    changes = changes[np.isfinite(changes)]
+    if len(changes) >= 2:
+        uneven = (
+            np.median(changes) > IRREGULAR_CHANGE or np.mean(changes > 3 * IRREGULAR_CHANGE) > 0.15
+        )
+        words.append("irregular" if uneven else "regular")
+    if qrs_ms:
+        words.append("wide QRS" if qrs_ms >= WIDE_MS else "narrow QRS")
+    return ", ".join(words)

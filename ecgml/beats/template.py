@@ -1,0 +1,64 @@
+"""Blind deconvolution: a signal as one beat, repeated at unknown times and amplitudes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgml.arrays import Floats, Ints, neighbourhoods
+
+ROUNDS = 10
+BEFORE_S, AFTER_S, MAX_SHIFT_S = 0.3, 0.5, 0.02
+
+
+@dataclass(frozen=True)
+class Deconvolution:
+    template: Floats
+    r_index: int
+    times: Ints
+    amplitudes: Floats
+    denoised: Floats
+
+
+def deconvolve(signal: Floats, fs: float, beats: Ints) -> Deconvolution:
+    """Estimate template, times and amplitudes in turn, starting from two or more `beats`."""
+    interval = float(np.median(np.diff(beats)))
+    before, after = (
+        round(min(BEFORE_S * fs, 0.4 * interval)),
+        round(min(AFTER_S * fs, 0.6 * interval)),
+    )
+    reach, lags = max(1, round(MAX_SHIFT_S * fs)), np.arange(-before, after)
+    pad = before + after + (ROUNDS + 1) * reach
+    padded, inside = np.pad(signal, pad), np.pad(np.ones(len(signal)), pad)
+    times, amplitudes = beats + pad, np.ones(len(beats))
+    template = np.median(padded[times[:, None] + lags], axis=0)
+
+    def rebuilt() -> Floats:
+        places, values = (times[:, None] + lags).ravel(), np.outer(amplitudes, template).ravel()
+        return np.bincount(places, values, len(padded))
+
+    for _ in range(ROUNDS):
+        # Each beat is judged with its neighbours taken away, since they may overlap it.
+        rest = (padded - rebuilt()) * inside
+        wide = np.arange(-before - reach, after + reach)
+        alone = rest[times[:, None] + wide] + np.outer(amplitudes, np.pad(template, reach))
+        shifted = np.lib.stride_tricks.sliding_window_view(alone, len(lags), axis=1)
+        best = (shifted @ template).argmax(axis=1)
+        times, own = times + best - reach, shifted[np.arange(len(times)), best]
+        amplitudes = own @ template / (template @ template + 1e-300)
+        amplitudes /= np.median(np.abs(amplitudes)) or 1
+        template = amplitudes @ own / (amplitudes @ amplitudes + 1e-300)
+    return Deconvolution(template, before, times - pad, amplitudes, rebuilt()[pad:-pad])
+
+
+def likeness(signal: Floats, fs: float, beats: Ints, run: int = 200) -> Floats:
+    """How well each beat's QRS correlates with the usual one among the beats around it."""
+    reach, scores = round(0.1 * fs), []
+    slack = round(0.04 * fs)
+    for group in np.array_split(beats, len(beats) // run + 1):
+        wide = neighbourhoods(signal, group, reach + slack)
+        usual = np.median(wide[:, slack:-slack], axis=0)
+        usual -= usual.mean()
+        shifted = np.lib.stride_tricks.sliding_window_view(wide, len(usual), axis=1)
+        sizes = shifted.std(axis=2) * np.sqrt(len(usual)) * np.linalg.norm(usual)
+        scores.append((shifted @ usual / (sizes + 1e-300)).max(axis=1))
+    return np.concatenate(scores)

@@ -1,0 +1,1 @@
+"""Check files, one or many, without holding a whole recording in memory."""

@@ -1,0 +1,74 @@
+"""All that `ecgml check` finds out about one file."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ecgml.io.recording import Recording
+from ecgml.jsonlines import plain
+from ecgml.leads import has_placement_leads
+from ecgml.modelfile import ModelPath
+from ecgml.quality.model import load_model
+from ecgml.quality.observer import Observer
+from ecgml.quality.results import Assessment, clearest_span_s
+from ecgml.quality.verdict import judge
+
+if TYPE_CHECKING:
+    from ecgml.labeling.placement import Placement
+
+EXCERPT_S = 30.0
+MAX_RATE_DISAGREEMENT = 0.15
+
+
+@dataclass(frozen=True)
+class Checked:
+    assessment: Assessment
+    placement: "Placement | None"
+    notes: list[str]
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        extras = {
+            "placement": plain(self.placement),
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+        return self.assessment.to_dict() | extras
+
+
+def check_recording(recording: Recording, model: ModelPath | None = None) -> Checked:
+    loaded = load_model(model)
+    observer = Observer(loaded, recording.fs, recording.n_leads, recording.leads)
+    chunks = recording.chunks(f"Checking {recording.path.name}")
+    chunk = next(chunks)
+    for following in chunks:
+        observer.push(chunk)
+        chunk = following
+    result = judge(observer.finish(chunk), loaded.spec)
+    warnings = recording.warnings + _rate_disagreement(recording, result)
+    return Checked(result, _placement(recording, result), recording.notes, warnings)
+
+
+def _placement(recording: Recording, result: Assessment) -> "Placement | None":
+    readable = sum(lead.valid for lead in result.leads) >= len(result.leads) / 2
+    if not (readable and has_placement_leads(recording.leads)):
+        return None
+    from ecgml.labeling.placement import check_placement
+    from ecgml.labeling.summary import TooLittleSignalError
+
+    try:
+        return check_placement(
+            recording.excerpt(*clearest_span_s(result, EXCERPT_S, recording.duration_s))
+        )
+    except TooLittleSignalError:
+        return None
+
+
+def _rate_disagreement(recording: Recording, result: Assessment) -> list[str]:
+    logged, found = recording.device_rate_bpm, result.heart_rate_bpm
+    if not logged or not found or abs(logged / found - 1) <= MAX_RATE_DISAGREEMENT:
+        return []
+    return [
+        f"The device logged {logged:.0f} bpm, but at {recording.fs:g} Hz the signal gives "
+        f"{found:.0f}. The true rate may be near {recording.fs * logged / found:.0f} Hz "
+        "(a Polar H10 samples at 130): give it with --fs."
+    ]

@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgml.cli import common
+from ecgml.console import log
+from ecgml.errors import InputError
+
+
+def convert(
+    file: common.File,
+    output: Annotated[
+        Path, typer.Argument(help="Ends in .csv, .edf, .hea (WFDB) or .hdf5 (CODE).")
+    ],
+    annotations: Annotated[
+        bool, typer.Option("--annotations", help="With WFDB, also write beats and quality as .qrs.")
+    ] = False,
+    fs: common.Fs = None,
+    leads: common.Leads = None,
+    channels: common.Channels = None,
+    unit: common.Unit = None,
+    index: common.Index = None,
+    decimal: common.Decimal = None,
+) -> None:
+    """Write a recording in another format, without anything that names the patient."""
+    from ecgml.io.write import files_written, write_record
+
+    header = files_written(output)[0]
+    if annotations and header.suffix != ".hea":
+        raise InputError("Annotations go with a WFDB record. End the output's name in .hea.")
+    marks = header.with_suffix(".qrs") if annotations else None
+    options = common.reading(fs, leads, channels, unit, index, decimal)
+    with common.opened(file, options, output, marks) as recording:
+        record = recording.record()
+    write_record(record, output)
+    if marks:
+        from ecgml.io.write.wfdb import write_annotations
+        from ecgml.quality.assess import assess
+        from ecgml.report.summary import stretches
+
+        result = assess(record)
+        quality = [stretches(lead.windows, record.duration_s) for lead in result.leads]
+        write_annotations(marks, record.fs, result.peaks, quality)
+    log.info("Wrote %s.", ", ".join(map(str, [*files_written(output), *filter(None, [marks])])))

@@ -1,0 +1,45 @@
+from typing import Annotated
+
+import typer
+
+from ecgml.cli import common
+
+
+def label(
+    file: common.File,
+    candidates: Annotated[
+        str | None, typer.Option(help="Leads to choose from, as I,II,III.")
+    ] = None,
+    flips: Annotated[bool, typer.Option(help="Whether channels may be upside down.")] = True,
+    align: Annotated[bool, typer.Option("--align", help="Allow delays between sensors.")] = False,
+    method: Annotated[str, typer.Option(help="learned, pearson or spearman.")] = "learned",
+    output: common.Output = None,
+    fs: common.Fs = None,
+    channels: common.Channels = None,
+    unit: common.Unit = None,
+    index: common.Index = None,
+    decimal: common.Decimal = None,
+    model: common.Model = None,
+    as_json: common.Json = False,
+) -> None:
+    """Tell which lead each channel is, and write the repaired record."""
+    from rich.console import Console
+
+    from ecgml.io.write import write_record
+    from ecgml.jsonlines import json_line, plain
+    from ecgml.labeling.label import label_leads
+    from ecgml.report.terminal import labeling_view
+
+    with common.opened(
+        file, common.reading(fs, None, channels, unit, index, decimal), output
+    ) as source:
+        record = source.record()
+    found = label_leads(
+        record, common.listed(candidates), flips, align=align, method=method, model=model
+    )
+    if output:
+        write_record(found.apply(record), output)
+    if as_json:
+        print(json_line(file, record.fs, record.duration_s, plain(found)))
+    else:
+        Console().print(labeling_view(record.leads, found))

@@ -1,0 +1,150 @@
+"""Fetch a public dataset, checked against its publisher's checksums."""
+
+import hashlib
+import re
+import shutil
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from urllib.parse import quote
+
+import requests
+
+from ecgml.atomic import atomic_path
+from ecgml.console import log, progress, track
+from ecgml.errors import InputError
+
+TIMEOUT_S = 60
+ATTEMPTS = 3
+_PHYSIONET, _ZENODO = "https://physionet.org/files", "https://zenodo.org/api/records"
+# Name -> address, and which of its files are needed.
+_DATASETS = {
+    "mitdb": (f"{_PHYSIONET}/mitdb/1.0.0", r"\d+\.(hea|dat|atr)"),
+    "nstdb": (f"{_PHYSIONET}/nstdb/1.0.0", r"\w+\.(hea|dat|atr)"),
+    "vfdb": (f"{_PHYSIONET}/vfdb/1.0.0", r"\d+\.(hea|dat|atr)"),
+    "cinc2017": (f"{_PHYSIONET}/challenge-2017/1.0.0", r"training2017\.zip|REFERENCE-v3\.csv"),
+    "cinc2011": (f"{_PHYSIONET}/challenge-2011/1.0.0", r"set-a/(RECORDS.*|\d+\.(hea|dat))"),
+    "ptbxl": (f"{_PHYSIONET}/ptb-xl/1.0.3", r"records500/.*|\w+\.(csv|txt)"),
+    "chapman": (f"{_PHYSIONET}/ecg-arrhythmia/1.0.0", r".*\.(hea|mat|csv|txt)"),
+    "ludb": (f"{_PHYSIONET}/ludb/1.0.1", r".*"),
+    "code-test": (f"{_ZENODO}/3765780", r".*"),
+    "code15": (f"{_ZENODO}/4916206", r".*"),
+}
+
+
+@dataclass(frozen=True)
+class _File:
+    name: str
+    url: str
+    algorithm: str
+    checksum: str
+
+
+def download(name: str, root: Path, url: str | None = None) -> Path:
+    if name not in _DATASETS:
+        raise InputError(f"There is no dataset {name!r}. Choose from {', '.join(_DATASETS)}.")
+    (home, wanted), folder = _DATASETS[name], root / name
+    address = (url or home).rstrip("/")
+    try:
+        with requests.Session() as session:
+            listing = _zenodo_files if home.startswith(_ZENODO) else _physionet_files
+            files = [file for file in listing(session, address) if re.fullmatch(wanted, file.name)]
+            if not files:
+                raise InputError(f"{address} lists none of the files of {name}. Check --url.")
+            for file in track(files, f"Downloading {name}"):
+                path = _inside(folder, file.name)
+                if not (path.is_file() and _matches(path, file)):
+                    _fetch(session, file, path)
+                if path.suffix == ".zip":
+                    _unpack(path, folder)
+    except requests.RequestException as error:
+        status = error.response.status_code if error.response is not None else "no answer"
+        raise InputError(
+            f"Cannot fetch {name} from {address} ({status}). "
+            "Check the connection and run the command again: it resumes."
+        ) from error
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {folder}: {error.strerror}. Choose another --root."
+        ) from error
+    return folder
+
+
+def _physionet_files(session: requests.Session, address: str) -> list[_File]:
+    response = session.get(f"{address}/SHA256SUMS.txt", timeout=TIMEOUT_S)
+    response.raise_for_status()
+    lines = re.findall(r"^([0-9a-f]{64}) [ *]?(.+?)\r?$", response.text, re.MULTILINE)
+    return [_File(name, f"{address}/{quote(name)}", "sha256", digest) for digest, name in lines]
+
+
+def _zenodo_files(session: requests.Session, address: str) -> list[_File]:
+    response = session.get(address, timeout=TIMEOUT_S)
+    response.raise_for_status()
+    try:
+        digests = {
+            file["key"]: file["checksum"].removeprefix("md5:") for file in response.json()["files"]
+        }
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{address} is not a Zenodo record. Check --url.") from None
+    return [
+        _File(name, f"{address}/files/{quote(name)}/content", "md5", digest)
+        for name, digest in digests.items()
+    ]
+
+
+def _inside(folder: Path, name: str) -> Path:
+    parts = PurePosixPath(name.replace("\\", "/")).parts
+    if not parts or parts[0] == "/" or ".." in parts or ":" in parts[0]:
+        raise InputError(f"The download names {name!r}, outside its folder. Use another mirror.")
+    return folder.joinpath(*parts)
+
+
+def _matches(path: Path, file: _File) -> bool:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, file.algorithm).hexdigest() == file.checksum
+
+
+def _fetch(session: requests.Session, file: _File, path: Path) -> None:
+    partial = path.with_name(f".{path.name}.part")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for attempt in range(1, ATTEMPTS + 1):
+        try:
+            _append(session, file, partial)
+        except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError):
+            if attempt == ATTEMPTS:
+                raise
+            log.warning("The connection broke during %s: resuming.", file.name)
+            continue
+        if _matches(partial, file):
+            partial.replace(path)
+            return
+        partial.unlink()
+    raise InputError(f"{file.name} does not match its checksum. Try again later, or use --url.")
+
+
+def _append(session: requests.Session, file: _File, partial: Path) -> None:
+    have = partial.stat().st_size if partial.exists() else 0
+    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={have}-"} if have else {})
+    with session.get(file.url, headers=headers, stream=True, timeout=TIMEOUT_S) as response:
+        if have and response.status_code == requests.codes.range_not_satisfiable:
+            return  # it was whole already
+        response.raise_for_status()
+        have *= response.status_code == requests.codes.partial_content
+        total = have + int(response.headers.get("Content-Length", 0))
+        with progress(total, file.name) as report, partial.open("ab" if have else "wb") as stream:
+            for block in response.iter_content(2**14):
+                have += stream.write(block)
+                report(have)
+
+
+def _unpack(archive: Path, folder: Path) -> None:
+    with zipfile.ZipFile(archive) as zipped:
+        for member in zipped.infolist():
+            path = _inside(folder, member.filename)
+            if not member.is_dir() and not path.exists():
+                with (
+                    atomic_path(path) as scratch,
+                    zipped.open(member) as source,
+                    scratch.open("wb") as target,
+                ):
+                    shutil.copyfileobj(source, target)

@@ -1,0 +1,1 @@
+"""Held-out protocols for waves and intervals."""

@@ -1,2 +1,0 @@
-def read_table(path, fs):
-    raise NotImplementedError

@@ -1,0 +1,87 @@
+"""WFDB records and annotations."""
+
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from shutil import copyfile
+
+import numpy as np
+import wfdb
+
+from ecgml.arrays import Ints
+from ecgml.atomic import atomic_path
+from ecgml.errors import InputError
+from ecgml.io.write import files_written, lead_names
+from ecgml.record import Record
+
+# Steps no coarser than this, in mV or counts, or else 32 bits are used.
+COARSEST_STEP = {"mV": 1e-3, "counts": 1.0}
+
+
+def write(record: Record, path: Path) -> None:
+    known = np.nan_to_num(record.signal, nan=0.0)
+    largest = float(np.abs(known).max(initial=0)) or 1.0
+    bits = 16 if largest / 32_000 <= COARSEST_STEP.get(record.unit, 0) else 32
+    gain = 10.0 ** np.floor(np.log10((2 ** (bits - 1) - 2) / largest))
+    counts = np.where(
+        np.isnan(record.signal), -(2 ** (bits - 1)), np.rint(known.astype(float) * gain)
+    )
+    # WFDB takes only printable ASCII, and each name once.
+    names = [re.sub(r"[^ -~]|#", "_", name).strip() or "_" for name in lead_names(record)]
+    names = [f"{name} {at + 1}" if name in names[:at] else name for at, name in enumerate(names)]
+    with _published(files_written(path)) as folder:
+        wfdb.wrsamp(
+            _record_name(path),
+            record.fs,
+            units=["mV" if record.unit == "mV" else "adu"] * len(names),
+            sig_name=names,
+            d_signal=counts.T.astype(np.int32),
+            fmt=[str(bits)] * len(names),
+            adc_gain=[gain] * len(names),
+            baseline=[0] * len(names),
+            write_dir=folder,
+        )
+
+
+def write_annotations(
+    path: Path, fs: float, beats: Ints, quality: Sequence[Sequence[tuple[float, float, str | None]]]
+) -> None:
+    """`Q` for each beat, which is not classified, and `~` where a lead's quality changes.
+
+    As in the MIT-BIH databases, the subtype has a bit for each of the first four leads that is bad.
+    """
+    marks, bad = [(int(beat), "Q", 0, 0, "") for beat in beats], 0
+    changes = [
+        (start_s, lead, why) for lead, runs in enumerate(quality) for start_s, _, why in runs
+    ]
+    for start_s, lead, why in sorted(changes, key=lambda change: change[:2]):
+        bad = bad | 1 << lead if why else bad & ~(1 << lead)
+        marks.append((round(start_s * fs), "~", bad & 15, min(lead, 255), why or "valid"))
+    marks = sorted(marks or [(0, "~", 15, 0, "too short")], key=lambda mark: mark[0])
+    samples, symbols, subtypes, leads, notes = zip(*marks, strict=True)
+    numbers = (np.array(column) for column in (subtypes, leads))
+    with _published([path]) as folder:
+        wfdb.wrann(
+            *(_record_name(path), path.suffix[1:], np.array(samples), list(symbols), *numbers),
+            aux_note=list(notes),
+            fs=fs,
+            write_dir=folder,
+        )
+
+
+def _record_name(path: Path) -> str:
+    if not re.fullmatch(r"[-\w]+", path.stem, re.ASCII):
+        raise InputError(f"WFDB cannot have the name {path.stem!r}. Use letters, digits, - and _.")
+    return path.stem
+
+
+@contextmanager
+def _published(paths: Sequence[Path]) -> Iterator[str]:
+    """Yield a folder to write in. The first path, the header, appears last."""
+    with ExitStack() as scope, tempfile.TemporaryDirectory() as folder:
+        scratches = [scope.enter_context(atomic_path(path)) for path in paths]
+        yield folder
+        for path, scratch in zip(paths, scratches, strict=True):
+            copyfile(Path(folder, path.name), scratch)

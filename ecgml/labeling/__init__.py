@@ -1,0 +1,1 @@
+"""Which lead each channel is, and whether cables were swapped."""

@@ -1,0 +1,156 @@
+"""Name each channel of a record."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgml.arrays import Bools, Floats, Ints
+from ecgml.dsp.align import advanced
+from ecgml.errors import InputError
+from ecgml.labeling import correlation, learned
+from ecgml.labeling.arrangements import N_LEADS, signs_of
+from ecgml.labeling.model import LabelerModel, load_labeler
+from ecgml.labeling.summary import Summary, summarise
+from ecgml.leads import STANDARD_LEADS, standard_indices
+from ecgml.modelfile import ModelPath
+from ecgml.record import Record, checked_record
+
+METHODS = ("learned", *correlation.METHODS)
+SETTLED_CONFIDENCE = 0.9
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    leads: tuple[str, ...]  # for each channel
+    signs: tuple[int, ...]  # -1 where the channel is that lead upside down
+    confidence: float  # the chance that every channel is right
+
+
+@dataclass(frozen=True)
+class Labeling(Arrangement):
+    correctness: float  # the published measure: how well the correlations fit a healthy heart's
+    channel_confidence: tuple[float, ...]
+    runner_up: Arrangement | None
+    doubt: str | None  # why the signals cannot settle the answer; None when they do
+    delays_s: tuple[float, ...]
+
+    def apply(self, record: Record) -> Record:
+        """The record in standard order and polarity, without any delays that were found."""
+        if len(checked_record(record).signal) != len(self.leads):
+            raise InputError(
+                f"The record has {len(record.signal)} channels, but {len(self.leads)} were "
+                "labelled. Pass the record that was labelled."
+            )
+        signal = record.signal * np.array(self.signs, np.float32)[:, None]
+        if any(self.delays_s):
+            signal = advanced(signal, record.fs, np.array(self.delays_s))
+        order = np.argsort(standard_indices(self.leads))
+        return Record(signal[order], record.fs, [self.leads[at] for at in order], unit=record.unit)
+
+
+def label_leads(
+    record: Record,
+    candidates: Sequence[str] | None = None,
+    flips: bool = True,
+    *,
+    align: bool = False,
+    method: str = "learned",
+    model: ModelPath | None = None,
+) -> Labeling:
+    """Tell which lead each channel is. The record's own names are ignored.
+
+    Parameters
+    ----------
+    candidates : the leads to choose from; by default the standard twelve
+    flips : whether a channel may be upside down
+    align : whether channels may be up to 200 ms apart, as from separate sensors
+    method : "learned", or the published method with "pearson" or "spearman" correlations
+    """
+    allowed = allowed_codes(candidates, flips, len(checked_record(record).signal))
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+    loaded = load_labeler(model)
+    # In an order of the signals' own, so that how the channels came cannot sway the search.
+    order = np.argsort(_roughness(record.signal), kind="stable")
+    summary, back = summarise(Record(record.signal[order], record.fs), align), np.argsort(order)
+    observed = correlation.correlations(summary.signal[summary.alive], method)
+    pattern = loaded.spec.correlations["spearman" if method == "spearman" else "pearson"]
+    if method == "learned":
+        found, odds = learned.rank(loaded, summary, allowed)
+    else:
+        found, odds = correlation.rank(observed, pattern, allowed)
+    codes, chances, each = _with_dead_channels(found, odds, summary, allowed, loaded)
+    best, *others = (
+        _arrangement(row[back], chance) for row, chance in zip(codes[:2], chances, strict=False)
+    )
+    runner_up = others[0] if others else None
+    return Labeling(
+        **vars(best),
+        correctness=correlation.correctness(observed, pattern, found[0]),
+        channel_confidence=tuple(each[back].tolist()),
+        runner_up=runner_up,
+        doubt=_doubt(best, runner_up, summary.alive[back]),
+        delays_s=tuple(summary.delays_s[back].tolist()),
+    )
+
+
+def allowed_codes(candidates: Sequence[str] | None, flips: bool, n_channels: int) -> Bools:
+    names = [candidates] if isinstance(candidates, str) else candidates
+    leads = standard_indices(STANDARD_LEADS if names is None else names)
+    if n_channels > len(leads):
+        raise InputError(
+            f"The record has {n_channels} channels, but there are {len(leads)} candidate leads. "
+            "Give more candidates, or pick fewer channels."
+        )
+    allowed = np.zeros((N_LEADS, 2), bool)
+    allowed[leads] = True, flips
+    return allowed.ravel()
+
+
+def _roughness(signal: Floats) -> Floats:
+    slopes = np.abs(np.nan_to_num(np.diff(signal[:, :100_000].astype(np.float64))))
+    return np.asarray(np.square(slopes).sum(axis=1) / (np.square(slopes.sum(axis=1)) + 1e-300))
+
+
+def _with_dead_channels(
+    found: Ints, odds: Floats, summary: Summary, allowed: Bools, model: LabelerModel
+) -> tuple[Ints, Floats, Floats]:
+    """Dead channels take leftover leads. Return codes, their chances, and each channel's."""
+    chances = np.exp(odds - odds[0])
+    chances *= (1 - model.spec.unexplained) / chances.sum()
+    alive, leads = summary.alive, np.flatnonzero(allowed[::2])
+    n_dead, n_spare = int(np.sum(~alive)), len(leads) - int(alive.sum())
+    codes, each = np.empty((len(found[:2]), len(alive)), int), np.empty(len(alive))
+    for row, own in zip(codes, found, strict=False):
+        row[alive], row[~alive] = own, 2 * np.setdiff1d(leads, own // 2)[:n_dead]
+    each[alive] = chances @ (found == found[0])
+    same_leftovers = (np.sort(found // 2, axis=1) == np.sort(found[0] // 2)).all(axis=1)
+    polarities = 2 if allowed[1::2].any() else 1
+    each[~alive] = chances @ same_leftovers / max(n_spare, 1) / polarities
+    return codes, chances / math.perm(n_spare, n_dead) / polarities**n_dead, each
+
+
+def _arrangement(codes: Ints, chance: float) -> Arrangement:
+    leads = tuple(STANDARD_LEADS[code // 2] for code in codes)
+    return Arrangement(leads, tuple(signs_of(codes).tolist()), float(chance))
+
+
+def _doubt(best: Arrangement, runner_up: Arrangement | None, alive: Bools) -> str | None:
+    if not alive.all():
+        dead = ", ".join(map(str, np.flatnonzero(~alive) + 1))
+        return f"Channel {dead} shows no heartbeat, and got a lead that was left over."
+    if best.confidence >= SETTLED_CONFIDENCE or runner_up is None:
+        return None
+    changes = [
+        f"channel {at + 1} may be {'inverted ' * (sign < 0)}{lead}"
+        for at, (lead, sign) in enumerate(zip(runner_up.leads, runner_up.signs, strict=True))
+        if (lead, sign) != (best.leads[at], best.signs[at])
+    ]
+    what = (
+        ", ".join(changes)
+        if len(changes) <= 3
+        else f"the runner-up differs in {len(changes)} channels"
+    )
+    return f"The signals cannot settle this: {what}."

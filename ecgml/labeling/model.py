@@ -1,0 +1,52 @@
+"""A labeler model file: the learned scorer, the ideal correlations and what was calibrated."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from pydantic.dataclasses import dataclass as checked
+
+from ecgml.arrays import Floats
+from ecgml.modelfile import ModelFile, ModelPath, bundled_or, open_model
+from ecgml.schema import STRICT, Fraction, NotNegative, Positive
+
+Pattern = tuple[tuple[float, ...], ...]
+
+
+@checked(frozen=True, config=STRICT)
+class Correlations:
+    ideal: Pattern
+    suspect_deviation: Fraction  # few healthy, rightly labelled records lie further out
+    sharpness: Positive  # turns deviations into confidence
+
+
+@checked(frozen=True, config=STRICT)
+class LabelerSpec:
+    # The weights of the two heads in an arrangement's log odds.
+    whole_weight: NotNegative = 1.0
+    channel_weight: NotNegative = 0.2
+    # How often the truth is none of the arrangements that the search met.
+    unexplained: Fraction = 0.01
+    # For each setting and kind of swap, the log odds that raise an alarm.
+    margins: dict[str, dict[str, float]] = field(default_factory=dict)
+    correlations: dict[str, Correlations] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class LabelerModel:
+    file: ModelFile
+    spec: LabelerSpec
+
+    def heads(self, inputs: dict[str, Floats], matrices: Floats) -> tuple[Floats, Floats]:
+        """Log probabilities (channels, codes), and a score for each arrangement's matrix."""
+        outputs = self.file.run(**inputs, arrangements=matrices[None].astype(np.float32))
+        return outputs["channels"][0], outputs["scores"][0]
+
+
+def load_labeler(model: ModelPath | None = None) -> LabelerModel:
+    return _described(open_model(bundled_or(model, "labeler"), "labeler"))
+
+
+@lru_cache(maxsize=8)
+def _described(file: ModelFile) -> LabelerModel:
+    return LabelerModel(file, file.checked_spec(LabelerSpec, ("channels", "scores")))

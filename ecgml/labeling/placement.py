@@ -1,0 +1,177 @@
+"""Tell whether the cables of a record with named leads were swapped."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ecgml.arrays import Floats, Ints
+from ecgml.errors import InputError
+from ecgml.labeling.arrangements import IN_ORDER, N_LIMB, VECTORS, matrices
+from ecgml.labeling.learned import Scorer
+from ecgml.labeling.model import LabelerModel, load_labeler
+from ecgml.labeling.summary import SEGMENTS, Summary, summarise
+from ecgml.labeling.swaps import RIGHT_LEG_SWAPS, SCORED, SCORED_CODES, STORED_ORDERS, SWAPS
+from ecgml.leads import LIMB_WEIGHTS, STANDARD_LEADS, has_placement_leads, limb_leads
+from ecgml.modelfile import ModelPath
+from ecgml.record import Record, checked_record
+
+# Of the largest of I, II and III. No heart's axis leaves a lead this flat through a whole beat.
+MAX_BETWEEN_LEGS = 0.045
+MAX_IDENTITY_ERROR = 0.02
+_DEXTROCARDIA = (
+    "The limb leads look like swapped arm cables, but the chest leads fade from V1 to V6, as "
+    "when the heart lies on the right. Check the arm cables; if they are right, tell a doctor."
+)
+
+
+@dataclass(frozen=True)
+class Placement:
+    swap: str | None
+    confidence: float
+    advice: str
+    repairable: bool = True
+    dextrocardia: bool = False
+
+    def apply(self, record: Record) -> Record:
+        """Undo the swap. The channels keep their names and order."""
+        if self.swap is None:
+            return checked_record(record)
+        shown = SWAPS[self.swap].shown
+        if shown is None:
+            raise InputError(
+                f"The swap {self.swap} loses a lead, so it cannot be undone. "
+                f"{self.advice} Then record again."
+            )
+        return rewired(record, matrices(shown))
+
+
+def rewired(record: Record, weights: Floats) -> Record:
+    """Mix the standard leads by `weights` (12, 12). Limb leads that are absent follow from I and II."""
+    rows, signal = _standard_rows(record), record.signal.copy()
+    source = {lead: record.signal[row] for lead, row in rows.items()}
+    source = dict(enumerate(limb_leads(source[0], source[1]))) | source
+    for lead, row in rows.items():
+        used = np.flatnonzero(weights[lead])
+        if not set(used) <= set(source):
+            raise InputError("The record lacks a lead of that swap. Pass the one that was checked.")
+        signal[row] = sum(weights[lead, at] * source[at] for at in used)
+    return Record(signal, record.fs, record.leads, unit=record.unit, derived=record.derived)
+
+
+def check_placement(
+    record: Record, *, strict: bool = False, model: ModelPath | None = None
+) -> Placement:
+    """Look for swapped cables in 12, 8 or 6 named leads, among them I and II.
+
+    `strict` raises fewer false alarms, and misses more swaps.
+    """
+    loaded = load_labeler(model)
+    view = View(loaded, record)
+    if found := view.by_rule():
+        return found
+    margins = loaded.spec.margins.get("strict" if strict else "default", {})
+    return view.by_model(margins)
+
+
+class View:
+    """One record's standard leads, with the log odds of each named swap against none."""
+
+    def __init__(self, model: LabelerModel, record: Record) -> None:
+        rows = _standard_rows(record)
+        self.model, self.leads = model, np.array(sorted(rows))
+        self.summary = summarise(Record(record.signal[[rows[at] for at in self.leads]], record.fs))
+
+    def by_rule(self) -> Placement | None:
+        if name := _stored_order(self.summary, self.leads):
+            return Placement(name, 1.0, SWAPS[name].advice)
+        bipolar = limb_leads(*self.summary.waves[:2])[:3]
+        sizes = np.ptp(bipolar, axis=1)
+        flattest = int(sizes.argmin())
+        # A lead that is exactly flat has come off; between the legs, some noise remains.
+        connected = np.ptp(limb_leads(*self.summary.signal[:2])[flattest]) > 0 or flattest == 2
+        if sizes[flattest] < MAX_BETWEEN_LEGS * sizes.max() and connected:
+            name, advice = RIGHT_LEG_SWAPS[STANDARD_LEADS[flattest]]
+            confidence = 1 - 0.5 * (sizes[flattest] / sizes.max() / MAX_BETWEEN_LEGS) ** 2
+            return Placement(name, min(float(confidence), 0.99), advice, repairable=False)
+        return None
+
+    def log_odds(self, limbs_only: bool = False) -> Floats:
+        """For each of `SCORED`; minus infinity where the leads cannot show that swap."""
+        usable = self.summary.alive & ((self.leads < N_LIMB) | (not limbs_only))
+        channels, leads = np.flatnonzero(usable), self.leads[usable]
+        limbs = np.flatnonzero(leads < N_LIMB)
+        complete = limbs if len(limbs) > 1 else None
+        visible = np.isin(np.arange(12), leads) | ((np.arange(12) < N_LIMB) & (len(limbs) > 1))
+        possible = ((SCORED_CODES == IN_ORDER) | visible).all(axis=1)
+        odds = np.full(len(SCORED_CODES), -np.inf)
+        if len(channels):
+            scorer = Scorer(self.model, self.summary, channels, True, complete)
+            odds[possible] = scorer.weighed(SCORED_CODES[possible][:, leads])
+            odds -= odds[0]
+        return odds[1:]
+
+    @cached_property
+    def _odds(self) -> Floats:
+        return self.log_odds()
+
+    def by_model(self, margins: dict[str, float]) -> Placement:
+        if self._looks_mirrored:
+            return Placement(None, 0.5, _DEXTROCARDIA, dextrocardia=True)
+        odds = np.append(0.0, self._odds - [margins.get(SWAPS[n].kind, 3.0) for n in SCORED])
+        chances = np.exp(odds - odds.max())
+        confidence = float((1 - self.model.spec.unexplained) / chances.sum())
+        if not odds.argmax():
+            return Placement(None, confidence, "The cables seem to be in their places.")
+        name = SCORED[odds.argmax() - 1]
+        unsure = name == "LA-RA" and (self.leads < N_LIMB).all()
+        note = " Without chest leads, a heart on the right side looks the same." * bool(unsure)
+        return Placement(name, confidence, SWAPS[name].advice + note)
+
+    @cached_property
+    def _looks_mirrored(self) -> bool:
+        """Swapped arms leave the chest leads as they were; a mirrored heart lies away from them."""
+        chest = self.leads >= N_LIMB
+        if chest.sum() < 6 or not self.summary.alive[chest].all():
+            return False
+        qrs = self.summary.waves[:, SEGMENTS[0] : sum(SEGMENTS[:2])]
+        sizes, lateral = np.ptp(qrs[chest], axis=1), qrs[chest][-2:]
+        fading = sizes[4:].max() < 0.8 * sizes[:2].max() and sizes[5] < sizes[3]
+        # V6 looks from the left as lead I does, so only a swap makes the two disagree.
+        if not (fading and (lateral.sum(axis=1) < 0).all() and lateral[-1] @ qrs[0] > 0):
+            return False
+        odds = self.log_odds(limbs_only=True)
+        return bool(SCORED[odds.argmax()] == "LA-RA" and odds.max() > 3)
+
+
+def _standard_rows(record: Record) -> dict[int, int]:
+    names = checked_record(record).leads or ()
+    if not has_placement_leads(names):
+        raise InputError(
+            "Placement needs 12, 8 or 6 standard leads, each named once, among them I and II. "
+            "Give their names (--leads), or find them with `ecgml label`."
+        )
+    return {
+        STANDARD_LEADS.index(name): row for row, name in enumerate(names) if name in STANDARD_LEADS
+    }
+
+
+def _stored_order(summary: Summary, leads: Ints) -> str | None:
+    """A wrong order of aVR, aVL and aVF breaks their identities with I and II."""
+    if not np.isin([3, 4, 5], leads).all():
+        return None
+    slopes = np.diff(summary.signal, axis=1)
+    stored = slopes[np.isin(leads, [3, 4, 5])]
+
+    def error(weights: Floats) -> float:
+        return float(
+            np.square(stored - weights @ slopes[:2]).sum() / (np.square(stored).sum() + 1e-300)
+        )
+
+    errors = {
+        name: error(VECTORS[swap.shown[3:6]])
+        for name, swap in STORED_ORDERS.items()
+        if swap.shown is not None
+    }
+    best = min(errors, key=errors.__getitem__)
+    return best if errors[best] < min(MAX_IDENTITY_ERROR, error(LIMB_WEIGHTS[3:]) / 10) else None

@@ -1,0 +1,145 @@
+"""What the labeler sees of a record. Training and inference both come through here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgml.arrays import Bools, Floats, Ints
+from ecgml.dsp.align import advanced, lead_delays_s
+from ecgml.dsp.filters import running_mean
+from ecgml.dsp.prepare import filtered_at, mended
+from ecgml.dsp.resample import rate_ratio
+from ecgml.errors import InputError
+from ecgml.quality.fusion import fused_beats
+from ecgml.quality.model import load_model
+from ecgml.quality.observer import observe
+from ecgml.record import Record
+
+# These define the input of labeler models of format 1.
+RATE_HZ = 250.0
+BAND_HZ, FILTER_S = (0.6, 42.0), 1.5
+BEFORE, AFTER = 95, 130  # samples of a beat around its R wave
+SEGMENTS = (16, 32, 16)  # points for P, QRS and T
+
+MIN_DURATION_S, MAX_EXCERPT_S = 3.0, 30.0
+MAX_DELAY_S = 0.2
+# A mean beat must stand this far above what averaging leaves of the noise.
+MIN_BEAT_TO_NOISE = 2.5
+
+
+class TooLittleSignalError(InputError):
+    pass
+
+
+@dataclass(frozen=True)
+class Summary:
+    signal: Floats  # filtered, at RATE_HZ
+    waves: Floats  # (channels, points): the mean beat, on a clock set by its own QRS
+    noise: Floats  # (channels, channels): covariance of what does not repeat
+    alive: Bools
+    delays_s: Floats
+
+
+def summarise(record: Record, align: bool = False) -> Summary:
+    if record.duration_s < MIN_DURATION_S:
+        raise TooLittleSignalError(
+            f"The record lasts {record.duration_s:.1f} s, too little to tell leads apart. "
+            f"Give at least {MIN_DURATION_S:g} s; 10 s is better."
+        )
+    record = _clearest_part(record)
+    signal = filtered_at(mended(record.signal, record.fs), record.fs, RATE_HZ, BAND_HZ, FILTER_S)
+    delays_s, ratio = np.zeros(len(signal)), float(rate_ratio(record.fs, RATE_HZ))
+    if align:
+        delays_s = lead_delays_s(signal, RATE_HZ, MAX_DELAY_S)
+        signal = advanced(signal, RATE_HZ, delays_s)
+        signal = signal[:, ~np.isnan(signal).any(axis=0)]
+        record, ratio = Record(signal / (np.abs(signal).max() + 1e-300), RATE_HZ), 1.0
+    model = load_model()
+    evidence = observe(record, model)
+    beats = np.rint(fused_beats(evidence, model.spec) * ratio).astype(int)
+    beats = beats[(beats >= BEFORE) & (beats < signal.shape[1] - AFTER)]
+    if len(beats) < 2 or evidence.steps["score"].mean(axis=1).max() < 0.15:
+        raise TooLittleSignalError(
+            "Fewer than two clear heartbeats were found, too little to tell leads apart. "
+            "Check the recording with `ecgml check`, and record again."
+        )
+    mean, noise, alive = _mean_beat(signal, beats)
+    waves = _on_own_clock(mean, alive, float(np.median(np.diff(beats))))
+    return Summary(signal, waves, noise, alive, delays_s)
+
+
+def _clearest_part(record: Record) -> Record:
+    if record.duration_s <= MAX_EXCERPT_S + 1:
+        return record
+    model = load_model()
+    step_s, scores = model.spec.frontend.step_s, observe(record, model).steps["score"].mean(axis=0)
+    sums = np.convolve(scores, np.ones(round(MAX_EXCERPT_S / step_s)), "valid")
+    start = round(int(sums.round(2).argmax()) * step_s * record.fs)
+    return Record(record.signal[:, start : start + round(MAX_EXCERPT_S * record.fs)], record.fs)
+
+
+def _mean_beat(signal: Floats, beats: Ints) -> tuple[Floats, Floats, Bools]:
+    """Odd beats weigh little. All channels share the weights, which keeps the limb identities."""
+    cut = signal[:, beats[:, None] + np.arange(-BEFORE, AFTER)]
+    cut -= cut.mean(axis=2, keepdims=True)
+    distance = np.square(cut - np.median(cut, axis=1, keepdims=True)).mean(axis=2)
+    relative = (distance / (np.median(distance, axis=1, keepdims=True) + 1e-300)).mean(axis=0)
+    weights = (
+        1 / np.maximum(relative, np.median(relative) + 1e-300) ** 1.5
+        if relative.any()
+        else relative + 1
+    )
+    weights /= weights.sum()
+    mean = weights @ cut
+    rest = np.diff(cut - mean[:, None], axis=2) * np.sqrt(weights)[:, None]
+    qrs = slice(BEFORE - 18, BEFORE + 18)
+    leftover = np.square(rest).sum(axis=1).mean(axis=1) * np.square(weights).sum()
+    alive = np.square(np.diff(mean)[:, qrs]).mean(axis=1) > MIN_BEAT_TO_NOISE * leftover
+    if not alive.any():
+        raise TooLittleSignalError("No beat repeats in any channel. Record again, more cleanly.")
+    between = np.delete(rest, qrs, axis=2).reshape(len(signal), -1)
+    return mean, between @ between.T / (BEFORE + AFTER), alive
+
+
+def _on_own_clock(mean: Floats, alive: Bools, interval: float) -> Floats:
+    slopes = np.abs(np.gradient(mean[alive], axis=1))
+    speed = running_mean((slopes / slopes.max(axis=1, keepdims=True)).mean(axis=0), 2, 2)
+    near = np.arange(BEFORE - 30, BEFORE + 34)
+    floor = np.median(speed)
+    fast = (
+        near[speed[near] >= floor + 0.2 * (speed[near].max() - floor)]
+        if speed[near].max() > floor
+        else near
+    )
+    onset, offset = min(fast[0], BEFORE - 4) - 2.0, max(fast[-1], BEFORE + 4) + 2.0
+    p_length, t_length = min(58, 0.36 * interval), min(5.7 * np.sqrt(interval), 0.5 * interval)
+    spans = ((onset - p_length, onset - 2), (onset, offset), (offset + 4, offset + t_length))
+    times = np.concatenate([np.linspace(*span, n) for span, n in zip(spans, SEGMENTS, strict=True)])
+    waves = np.array([np.interp(times, np.arange(mean.shape[1]), lead) for lead in mean])
+    # The P wave is small, so it gets a baseline of its own.
+    p_wave = waves[:, : SEGMENTS[0]]
+    level = p_wave[:, -2:].mean(axis=1, keepdims=True)
+    start = p_wave[:, :2].mean(axis=1, keepdims=True)
+    waves -= level
+    p_wave -= (start - level) * np.linspace(1, 0, SEGMENTS[0])
+    return waves
+
+
+def network_input(waves: Floats, noise: Floats, shared_gain: Bools) -> dict[str, Floats]:
+    """Scale a batch so that a common gain changes nothing. Absent channels are all zero.
+
+    Where the channels' gains may differ, little is left of their relative sizes.
+    """
+    size = np.sqrt(np.square(waves).mean(axis=2))
+    present = size > 0
+    logs = np.log(np.where(present, size, 1))
+    typical = logs.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
+    kept = np.where(shared_gain, 1.0, 0.3)[:, None] * (logs - typical)
+    gain = np.exp(kept - logs) * present
+    noise = noise * gain[:, :, None] * gain[:, None, :]
+    level = np.sqrt(np.einsum("bii->b", noise) / present.sum(axis=1))[:, None, None]
+    return {
+        "waves": (waves * gain[:, :, None]).astype(np.float32),
+        "noise": (noise / (level**2 + 1e-9)).astype(np.float32),
+        "shared_gain": shared_gain.astype(np.float32),
+    }

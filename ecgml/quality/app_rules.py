@@ -1,0 +1,22 @@
+"""All that an app needs besides the model file, to give the verdict that `assess` gives."""
+
+from typing import Any
+
+from ecgml.dsp import gaps
+from ecgml.quality import faults, frontend, peaks, rhythm
+from ecgml.quality.reasons import advice_texts
+from ecgml.quality.spec import ModelSpec
+from ecgml.schema import as_plain
+
+RULES_FORMAT_VERSION = 1
+
+
+def app_rules(spec: ModelSpec) -> dict[str, Any]:
+    constants = {
+        name.lower(): value
+        for module in (gaps, faults, peaks, rhythm, frontend)
+        for name, value in vars(module).items()
+        if name.isupper() and name[0] != "_" and isinstance(value, int | float | tuple)
+    }
+    extras = {"constants": constants, "advice": advice_texts()}
+    return {"format_version": RULES_FORMAT_VERSION} | as_plain(spec) | extras

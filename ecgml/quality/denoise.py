@@ -1,0 +1,33 @@
+"""The quality model's reconstruction, as a denoiser."""
+
+import numpy as np
+
+from ecgml.arrays import Floats
+from ecgml.dsp.prepare import SignalSpec
+from ecgml.dsp.resample import resampler
+from ecgml.errors import InputError
+from ecgml.modelfile import ModelPath
+from ecgml.quality.frontend import model_input, reach_s
+from ecgml.quality.model import load_model
+from ecgml.record import Record, checked_record
+
+
+def denoise(record: Record, model: ModelPath | None = None) -> Record:
+    """What the model takes the clean signal to be. In heavy noise it may invent or drop waves."""
+    loaded = load_model(model)
+    frontend = loaded.spec.frontend
+    if frontend.scaling != "running" or loaded.spec.raw_rate_hz:
+        raise InputError("This model cannot denoise. Use one trained like configs/quality.yaml.")
+    if not checked_record(record).signal.size:
+        return record
+    context_s = reach_s(frontend, record.fs)[0] + loaded.spec.context_s[0]
+    spec = SignalSpec(frontend.rate_hz, frontend.band_hz, frontend.filter_s, context_s)
+
+    def run(part: Floats) -> Floats:
+        inputs, gain = model_input(part.astype(np.float32), frontend)
+        return np.asarray(loaded.file.run(signal=inputs)["reconstruction"] / gain)
+
+    rebuilt = spec.in_chunks(run, spec.filtered(record.signal, record.fs))
+    signal = resampler(frontend.rate_hz, record.fs)(rebuilt, 0, range(record.signal.shape[1]))
+    signal[np.isnan(record.signal)] = np.nan
+    return Record(signal, record.fs, record.leads, unit=record.unit, derived=record.derived)

@@ -1,0 +1,181 @@
+"""Judge a recording while it is being made."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgml.arrays import Floats, Ints
+from ecgml.errors import InputError
+from ecgml.modelfile import ModelPath
+from ecgml.quality.model import load_model
+from ecgml.quality.observer import Observer
+from ecgml.quality.reasons import CODES, FLAT, MISSING, WINDOW_REASONS, advise, advise_live
+from ecgml.quality.results import Assessment, Window
+from ecgml.quality.rules import leads_needed
+from ecgml.quality.verdict import judge
+from ecgml.quality.windows import judge_windows
+from ecgml.record import MAX_LEADS, as_samples, checked_names, checked_rate
+
+RECENT_S = 12.0
+
+
+class Monitor:
+    """Takes samples in chunks of any size. `finish` gives what `assess` would.
+
+    Parameters
+    ----------
+    leads : their names. Without them, the first chunk sets how many there are.
+    planned_s : how long the recording is meant to last, which `can_pass` needs to know
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        leads: Sequence[str] | None = None,
+        *,
+        planned_s: float = 90.0,
+        model: ModelPath | None = None,
+    ) -> None:
+        if not 0 < planned_s < math.inf:
+            raise InputError(f"planned_s is {planned_s}. Give a length in seconds, such as 30.")
+        self.fs, self.planned_s = checked_rate(fs), planned_s
+        count = 1 if leads is None or isinstance(leads, str) else len(leads)
+        self.leads = checked_names(leads, count)
+        self._model = load_model(model)
+        self._result: Assessment | None = None
+        self._start(count)
+
+    def _start(self, n_leads: int) -> None:
+        if not 1 <= n_leads <= MAX_LEADS:
+            raise InputError(f"There are {n_leads} leads. Use from 1 to {MAX_LEADS}.")
+        self._observer = Observer(self._model, self.fs, n_leads, self.leads)
+        self._n_windows = 0
+        self._latest: Window | None = None
+        self._reviewed = False
+        self._bad, self._dead, self._run, self._longest_run = np.zeros((4, n_leads), int)
+        self._recent: tuple[int, Assessment] | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return self._observer.n_samples / self.fs
+
+    def push(self, samples: ArrayLike) -> list[Window]:
+        """Take samples shaped (leads, samples), or (samples,) for one lead.
+
+        Returns the windows just finished, each at most 2 s after its end. With several leads, a
+        window is valid when enough of them are.
+        """
+        if self._result is not None:
+            raise InputError(
+                "This recording is finished, and finish() still returns its result. "
+                "Make a new Monitor for the next one."
+            )
+        chunk = self._checked(samples)
+        if chunk.size:
+            self._observer.push(chunk)
+        steps, frontend = self._observer.steps, self._model.spec.frontend
+        if steps.shape[1] - self._n_windows < frontend.steps_per_window:
+            return []
+        return self._windows(*judge_windows(steps[:, self._n_windows :], self._model.spec))
+
+    def finish(self) -> Assessment:
+        if self._result is None:
+            self._result = judge(self._observer.finish(), self._model.spec)
+        return self._result
+
+    @property
+    def heart_rate_bpm(self) -> float | None:
+        """Over the last few seconds."""
+        return self._recently().heart_rate_bpm
+
+    @property
+    def advice(self) -> str:
+        """What the patient should do now."""
+        if self._result is not None:
+            return self._result.advice
+        recent = self._recently()
+        self._reviewed |= recent.needs_review
+        if self._reviewed:
+            return advise_live(None, review=True)
+        reason = self._latest.reason if self._latest else None
+        if self.can_pass:
+            return advise_live(
+                reason, inverted=any(one.inverted and one.valid for one in recent.leads)
+            )
+        return f"This recording cannot pass any more. {advise(reason or recent.reason or WINDOW_REASONS[1])}"
+
+    @property
+    def can_pass(self) -> bool:
+        """False from the window on after which no signal could save a recording of `planned_s`."""
+        spec, total_s = self._model.spec, max(self.planned_s, self.duration_s)
+        rule, frontend = spec.rule, spec.frontend
+        total = max(int(total_s / frontend.step_s) - frontend.steps_per_window + 1, 1)
+        failed = self._bad > rule.max_bad_windows(total, total_s)
+        if total_s <= rule.max_spot_check_s:
+            failed |= self._longest_run > rule.max_bad_run_windows(frontend)
+        n_leads = len(failed)
+        spare = n_leads - leads_needed(n_leads, rule)
+        if n_leads < rule.min_diagnostic_leads:
+            return bool(failed.sum() <= spare)
+        lost, dead = (
+            np.sum(count > rule.max_bad_fraction * total) for count in (self._bad, self._dead)
+        )
+        return bool(
+            lost <= spare
+            and dead <= rule.max_dead_lead_fraction * n_leads
+            and failed.sum() <= rule.max_bad_lead_fraction * n_leads
+        )
+
+    def _checked(self, samples: ArrayLike) -> Floats:
+        given = as_samples(samples)
+        chunk = np.atleast_2d(given)
+        if self.leads is None and not self._observer.n_samples and given.ndim == 2 and given.size:
+            self._start(len(chunk) if len(chunk) <= max(chunk.shape[1], 16) else 1)
+        n_leads = len(self._bad)
+        if given.ndim > 2 or (chunk.size and len(chunk) != n_leads):
+            raise InputError(
+                f"The chunk has shape {given.shape}, but this recording has {n_leads} lead(s). "
+                f"Push ({n_leads}, samples), transposing if need be; earlier samples are kept."
+            )
+        return chunk
+
+    def _windows(self, scores: Floats, codes: Ints) -> list[Window]:
+        frontend, windows = self._model.spec.frontend, []
+        needed = leads_needed(len(codes), self._model.spec.rule)
+        for own_scores, own in zip(scores.T, codes.T, strict=True):
+            bad = own != 0
+            self._bad += bad
+            self._dead += (own == CODES[FLAT]) | (own == CODES[MISSING])
+            self._run = (self._run + 1) * bad
+            self._longest_run = np.maximum(self._longest_run, self._run)
+            reason = (
+                None if np.sum(~bad) >= needed else WINDOW_REASONS[np.bincount(own[bad]).argmax()]
+            )
+            start_s, score = self._n_windows * frontend.step_s, float(np.sort(own_scores)[-needed])
+            windows.append(Window(start_s, start_s + frontend.window_s, score, not reason, reason))
+            self._n_windows += 1
+        self._latest = windows[-1]
+        return windows
+
+    def _recently(self) -> Assessment:
+        if self._recent is None or self._recent[0] != self._n_windows:
+            evidence, step_s = self._observer.evidence(), self._model.spec.frontend.step_s
+            first = max(evidence.steps.shape[1] - round(RECENT_S / step_s), 0)
+            # Beats are known up to one step before the last.
+            start, stop = (
+                round(at * step_s * self.fs) for at in (first, evidence.steps.shape[1] - 1)
+            )
+            beats = [own[-200:][own["sample"][-200:] >= start] for own in evidence.beats]
+            for own in beats:
+                own["sample"] -= start
+            tail = replace(
+                evidence,
+                n_samples=max(stop - start, 0),
+                steps=evidence.steps[:, first:-1],
+                beats=beats,
+            )
+            self._recent = self._n_windows, judge(tail, self._model.spec)
+        return self._recent[1]

@@ -1,0 +1,142 @@
+"""Linear lead transforms: published, from three lead vectors, or fitted to one person."""
+
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgml.arrays import Floats
+from ecgml.atomic import write_text
+from ecgml.dsp.prepare import filtered_at, mended
+from ecgml.errors import InputError, InputWarning
+from ecgml.io.text import read_text
+from ecgml.leads import DOWER, INDEPENDENT_LEADS, canonical_name
+from ecgml.record import Record, checked_record
+
+TRANSFORM_FORMAT_VERSION = 1
+# The published pads have 2.6. From here on, noise grows ten times faster than signal.
+MAX_CONDITION = 10.0
+MIN_FIT_S = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    weights: Floats  # shape (outputs, inputs)
+
+    def apply(self, record: Record) -> Record:
+        signal = self.weights @ rows_named(record, self.inputs)
+        return Record(signal, record.fs, self.outputs, unit=record.unit, derived=self.outputs)
+
+    @classmethod
+    def fit(cls, record: Record, inputs: Sequence[str]) -> "Transform":
+        """Learn one person's other leads from a recording that has them and `inputs` at once."""
+        inputs = tuple(map(canonical_name, inputs))
+        outputs = tuple(
+            name
+            for name in checked_record(record).leads or ()
+            if name in INDEPENDENT_LEADS and name not in inputs
+        )
+        signal = rows_named(record, (*inputs, *outputs))
+        whole = ~np.isnan(signal).any(axis=0)
+        if not inputs or not outputs or whole.sum() < MIN_FIT_S * record.fs:
+            raise InputError(
+                f"Fitting needs at least {MIN_FIT_S} s of the inputs together with some of "
+                f"{', '.join(INDEPENDENT_LEADS)}. Record them at once, and name them."
+            )
+        band_hz = (0.5, min(40, 0.45 * record.fs))
+        filtered = filtered_at(mended(signal, record.fs), record.fs, record.fs, band_hz, 2)[
+            :, whole
+        ]
+        given, wanted = filtered[: len(inputs)].T, filtered[len(inputs) :].T
+        _warn_if_dependent(given / (given.std(axis=0) + 1e-300))
+        return cls(inputs, outputs, np.linalg.lstsq(given, wanted, rcond=1e-4)[0].T)
+
+    @classmethod
+    def from_pads(
+        cls, names: Sequence[str], vectors: ArrayLike, system: str = "frank"
+    ) -> "Transform":
+        """The three-pad method. Each row of `vectors` gives a pad from X, Y, Z, or ES, AS, AI."""
+        from ecgml.synthesis.matrices import TRANSFORMS
+
+        rows, bases = (
+            np.asarray(vectors, float),
+            {"frank": DOWER, "easi": TRANSFORMS["easi"].weights},
+        )
+        if (
+            len(names) != 3
+            or rows.shape != (3, 3)
+            or system not in bases
+            or not np.isfinite(rows).all()
+            or np.linalg.matrix_rank(rows) < 3
+        ):
+            raise InputError(
+                "Three pads need three names and three independent lead vectors, in the system "
+                "'frank' or 'easi'. Pass vectors of shape (3, 3)."
+            )
+        _warn_if_dependent(rows)
+        return cls(
+            tuple(map(canonical_name, names)),
+            INDEPENDENT_LEADS,
+            bases[system] @ np.linalg.inv(rows),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        values = {"inputs": self.inputs, "outputs": self.outputs, "weights": self.weights.tolist()}
+        write_text(
+            Path(path),
+            json.dumps({"format_version": TRANSFORM_FORMAT_VERSION} | values, indent=1) + "\n",
+        )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Transform":
+        text = read_text(Path(path))
+        try:
+            values = json.loads(text)
+            newer = values["format_version"] > TRANSFORM_FORMAT_VERSION
+            if not newer:
+                inputs, outputs = (
+                    tuple(map(canonical_name, values[key])) for key in ("inputs", "outputs")
+                )
+                weights = np.array(values["weights"], float)
+                if weights.shape == (len(outputs), len(inputs)) and np.isfinite(weights).all():
+                    return cls(inputs, outputs, weights)
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            newer = False
+        if newer:
+            raise InputError(f"{path} is a transform from a newer ecgml. Upgrade ecgml.")
+        raise InputError(f"{path} is not a whole lead transform. Fit and save it again.")
+
+
+def rows_named(record: Record, wanted: Sequence[str]) -> Floats:
+    names, keys = (
+        [_key(name) for name in some] for some in (checked_record(record).leads or (), wanted)
+    )
+    if lacking := [name for name, key in zip(wanted, keys, strict=True) if names.count(key) != 1]:
+        raise InputError(
+            f"This transform needs one lead each named {', '.join(lacking)}. "
+            "Name the channels with --leads (leads=)."
+        )
+    return record.signal[[names.index(key) for key in keys]].astype(float)
+
+
+def _key(name: str) -> str:
+    """The same for X and vx, and for ES and E-S."""
+    name = name.upper().replace("-", "")
+    return f"V{name}" if name in ("X", "Y", "Z") else name
+
+
+def _warn_if_dependent(columns: Floats) -> None:
+    if (condition := np.linalg.cond(columns)) > MAX_CONDITION:
+        warnings.warn(
+            f"The input leads are nearly dependent (condition number {condition:.3g}), so their "
+            "noise will be magnified. Move the pads further apart in direction.",
+            InputWarning,
+            stacklevel=3,
+        )

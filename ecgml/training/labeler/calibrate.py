@@ -1,0 +1,118 @@
+"""Ideal correlations from healthy training records; confidence and alarms from validation ones."""
+
+from collections.abc import Sequence
+from dataclasses import field, replace
+from pathlib import Path
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+from scipy.optimize import minimize
+from scipy.special import logsumexp
+
+from ecgml.arrays import Floats
+from ecgml.console import log
+from ecgml.datasets.base import Dataset
+from ecgml.evaluation.labeler.cases import twelve_leads
+from ecgml.labeling import correlation, learned
+from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
+from ecgml.labeling.model import Correlations, LabelerModel, LabelerSpec, load_labeler
+from ecgml.labeling.placement import View
+from ecgml.labeling.summary import TooLittleSignalError
+from ecgml.labeling.swaps import SCORED, SWAPS
+from ecgml.schema import STRICT, Fraction
+from ecgml.training.caching import CachedRows
+
+MAX_RECORDS = 5000
+MIN_HEALTHY = 10
+# Most records have no swap, whatever a small validation set allows.
+MIN_MARGIN = {"default": 1.0, "strict": 3.0}
+
+
+@dataclass(frozen=True, config=STRICT)
+class AlarmSettings:
+    """The share of right records that may raise an alarm of each kind."""
+
+    default: dict[str, Fraction] = field(
+        default_factory=lambda: {"limb": 0.003, "left": 0.006, "chest": 0.008, "rotation": 0.001}
+    )
+    strict: dict[str, Fraction] = field(
+        default_factory=lambda: {"limb": 0.001, "left": 0.001, "chest": 0.002, "rotation": 0.0}
+    )
+
+
+def ideal_patterns(rows: CachedRows) -> dict[str, Correlations]:
+    taken = rows.take(np.linspace(0, len(rows) - 1, min(len(rows), 20 * MAX_RECORDS)).astype(int))
+    if taken["healthy"].sum() >= MIN_HEALTHY:
+        taken = taken[taken["healthy"]]
+    else:
+        log.warning("Few records are known to be healthy, so all shape the ideal correlations.")
+    patterns = {}
+    for method in correlation.METHODS:
+        ideal = taken[method].mean(axis=0, dtype=np.float64).round(4)
+        spread = [correlation.deviations(one, ideal, IN_ORDER[None])[0] for one in taken[method]]
+        patterns[method] = Correlations(ideal.tolist(), float(np.percentile(spread, 99)), 30.0)
+    return patterns
+
+
+def calibrate(
+    model: Path,
+    patterns: dict[str, Correlations],
+    datasets: Sequence[Dataset],
+    alarms: AlarmSettings,
+) -> LabelerSpec:
+    loaded, views = load_labeler(model), []
+    for dataset in datasets:
+        for _, (_, example) in zip(range(MAX_RECORDS), dataset.examples("val"), strict=False):
+            if record := twelve_leads(example):
+                try:
+                    views.append(View(loaded, record))
+                except TooLittleSignalError:
+                    continue
+    views = [view for view in views if view.summary.alive.all()]
+    whole, by_channel, unexplained = _fitted([_rivals(loaded, view) for view in views], [1.0, 0.2])
+    spec = LabelerSpec(whole, by_channel, unexplained)
+    for method, pattern in patterns.items():
+        rivals = [_correlation_rivals(view, method, pattern) for view in views[:100]]
+        sharpness = max(_fitted(rivals, [1.0])[0], 0.01) * pattern.sharpness
+        spec.correlations[method] = replace(pattern, sharpness=sharpness)
+    for view in views:
+        view.model = LabelerModel(loaded.file, spec)
+    odds = np.array([view.log_odds() for view in views])
+    for setting, shares in vars(alarms).items():
+        spec.margins[setting] = {}
+        for kind, share in shares.items():
+            worst = odds[:, [SWAPS[name].kind == kind for name in SCORED]].max(axis=1, initial=-99)
+            margin = float(np.quantile(worst, 1 - share))
+            spec.margins[setting][kind] = round(max(margin, MIN_MARGIN[setting]), 2)
+    log.info("Head weights %.2f and %.2f; alarm margins %s.", whole, by_channel, spec.margins)
+    return spec
+
+
+def _rivals(model: LabelerModel, view: View) -> Floats:
+    """Both heads' scores for the truth, first, and for what the search meets."""
+    scorer, search = learned.prepare(model, view.summary, np.ones(2 * N_LEADS, bool))
+    met = search.climb(search.varied(scorer.fit), scorer)[0]
+    codes = np.vstack((IN_ORDER, met[(met != IN_ORDER).any(axis=1)]))
+    return np.stack([scorer.as_a_whole(codes), scorer.by_channels(codes)], axis=1).astype(float)
+
+
+def _correlation_rivals(view: View, method: str, pattern: Correlations) -> Floats:
+    observed = correlation.correlations(view.summary.signal, method)
+    met = correlation.rank(observed, pattern, np.arange(2 * N_LEADS) % 2 == 0)[0]
+    codes = np.vstack((IN_ORDER, met[(met != IN_ORDER).any(axis=1)]))
+    return (
+        -pattern.sharpness
+        * correlation.deviations(observed, np.array(pattern.ideal), codes)[:, None]
+    )
+
+
+def _fitted(rivals: list[Floats], start: list[float]) -> list[float]:
+    """Weights under which the truth is likeliest, then the share of records they cannot explain."""
+
+    def loss(values: Floats) -> float:
+        odds = [one @ values[:-1] for one in rivals]
+        chances = np.exp([own[0] - logsumexp(own) for own in odds])
+        return float(-np.log((1 - values[-1]) * chances + values[-1] / 50).mean())
+
+    bounds = [(0.02, 20.0)] * len(start) + [(0.005, 0.5)]
+    return [round(float(value), 3) for value in minimize(loss, [*start, 0.02], bounds=bounds).x]

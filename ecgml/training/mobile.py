@@ -1,0 +1,105 @@
+"""Models for phones: raw samples in, as ONNX and ORT files, in float and int8."""
+
+import json
+import logging
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+import onnxruntime
+from onnxruntime.tools.mobile_helpers import usability_checker
+
+from ecgml.arrays import Floats
+from ecgml.atomic import atomic_path
+from ecgml.errors import InputError
+from ecgml.jsonlines import plain
+from ecgml.modelfile import METADATA_KEY, ModelFile, ModelPath, open_model
+from ecgml.training.export import export
+
+MOBILE_FORMAT_VERSION = 1
+
+
+def export_mobile(source: ModelPath, fs: float | None, folder: Path) -> list[Path]:
+    """Nothing reaches `folder` until every file has been made."""
+    with tempfile.TemporaryDirectory() as scratch:
+        draft = Path(scratch, "draft")
+        draft.mkdir()
+        if Path(source).suffix == ".ckpt":
+            export(Path(source), source := Path(scratch, "model.onnx"))
+        model = open_model(source)
+        if model.task == "quality":
+            from ecgml.training.quality.mobile import write_quality
+
+            write_quality(model, fs, draft)
+        else:
+            _write_as_it_is(model, draft)
+        for path in sorted(draft.glob("*.onnx")):
+            _write_ort(path)
+            _check_usability(path)
+        written = [folder / path.name for path in sorted(draft.iterdir())]
+        if model.path.resolve() in [path.resolve() for path in written]:
+            raise InputError(f"{folder} holds the model itself. Choose another --output folder.")
+        for path in written:
+            with atomic_path(path) as target:
+                target.write_bytes((draft / path.name).read_bytes())
+    return written
+
+
+def save_graph(graph: onnx.ModelProto, model: ModelFile, spec: dict[str, Any], path: Path) -> None:
+    """Without the list of training records, which an app has no use for."""
+    about = json.loads(model.session.get_modelmeta().custom_metadata_map[METADATA_KEY])
+    onnx.helper.set_model_props(
+        graph, {METADATA_KEY: json.dumps(about | {"spec": spec, "seen": None})}
+    )
+    onnx.save(graph, path)
+
+
+def write_json(path: Path, values: dict[str, Any]) -> None:
+    path.write_text(json.dumps({"format_version": MOBILE_FORMAT_VERSION} | plain(values)) + "\n")
+
+
+def as_vectors(tensors: dict[str, Floats]) -> dict[str, Any]:
+    return {
+        name: {
+            "shape": tensor.shape,
+            "values": [float(f"{v:.7g}") for v in tensor.ravel().tolist()],
+        }
+        for name, tensor in tensors.items()
+    }
+
+
+def _write_as_it_is(model: ModelFile, folder: Path) -> None:
+    rng, sizes = np.random.default_rng(0), {"batch": 1, "samples": 256}
+    inputs = {
+        one.name: rng.random(
+            [sizes.get(size, 3) if isinstance(size, str) else size for size in one.shape],
+            np.float32,
+        ).round(3)
+        for one in model.session.get_inputs()
+    }
+    save_graph(onnx.load(model.path), model, model.spec, folder / f"{model.task}.onnx")
+    write_json(folder / f"{model.task}.rules.json", model.spec)
+    golden = {"inputs": as_vectors(inputs), "outputs": as_vectors(model.run(**inputs))}
+    write_json(folder / f"{model.task}.golden.json", golden)
+
+
+def _write_ort(path: Path) -> None:
+    options = onnxruntime.SessionOptions()
+    # Higher levels would tie the file to this machine's processor.
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath, options.log_severity_level = str(path.with_suffix(".ort")), 3
+    options.add_session_config_entry("session.save_model_format", "ORT")
+    onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+
+
+def _check_usability(path: Path) -> None:
+    logger = logging.Logger("usability", logging.INFO)
+    handler = logging.FileHandler(path.with_suffix(".usability.txt"), encoding="utf-8")
+    logger.addHandler(handler)
+    try:
+        accelerated = usability_checker.analyze_model(path, logger=logger)
+        logger.info("Worth trying NNAPI or CoreML: %s", "yes" if accelerated else "no, use the CPU")
+    finally:
+        handler.close()

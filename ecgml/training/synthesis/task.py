@@ -1,0 +1,134 @@
+"""Predict the eight independent leads from any subset of the twelve."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from pydantic.dataclasses import dataclass
+from torch import Tensor, nn
+
+from ecgml.arrays import Bools, Floats
+from ecgml.datasets.base import Example
+from ecgml.dsp.prepare import SignalSpec
+from ecgml.leads import INDEPENDENT_LEADS, LIMB_WEIGHTS, STANDARD_LEADS
+from ecgml.schema import STRICT, Count, NotNegative, as_plain
+from ecgml.synthesis.learned import N_INPUTS, network_input
+from ecgml.training.augment import played
+from ecgml.training.layers import Exported
+from ecgml.training.settings import RunSettings
+from ecgml.training.task import Batch, Graph, RowTask
+from ecgml.training.unet import UNet, UNetSettings
+
+SPEC = SignalSpec(rate_hz=125, band_hz=(0.5, 42), filter_s=2, context_s=3)
+ROW_SAMPLES, CROP_SAMPLES = 832, 256
+# Subsets that devices really record, and how often each is drawn. The rest are random.
+_USUAL = {"I II": 0.4, "I II V2": 0.25, "I": 0.05, "II": 0.03, "I II V1 V5": 0.03}
+
+
+@dataclass(frozen=True, config=STRICT, kw_only=True)
+class SynthesisSettings(RunSettings):
+    network: UNetSettings = UNetSettings()
+    batch_size: Count = 64
+    variety: NotNegative = 1.0
+
+
+class SynthesisTask(RowTask):
+    settings_type = SynthesisSettings
+    settings: SynthesisSettings
+    row = np.dtype([("leads", "<f2", (len(INDEPENDENT_LEADS), ROW_SAMPLES))])
+    cache_version, needs = "synthesis 1", "7 s of I, II and V1 to V6, in mV"
+
+    @staticmethod
+    def rows_of(example: Example) -> Iterator[NDArray[np.void]]:
+        record, names = example.record, example.record.leads or ()
+        if (
+            example.usable is False
+            or record.unit != "mV"
+            or not set(INDEPENDENT_LEADS) <= set(names)
+        ):
+            return
+        leads = SPEC.filtered(record.signal[[names.index(n) for n in INDEPENDENT_LEADS]], record.fs)
+        spare = leads.shape[1] - ROW_SAMPLES
+        for start in (
+            np.linspace(0, spare, min(spare // 400 + 1, 6)).astype(int) if spare >= 0 else ()
+        ):
+            part = leads[:, start : start + ROW_SAMPLES]
+            if np.abs(part).max() < 8 and part.std(axis=1).min() > 0.01:
+                yield np.array((part,), SynthesisTask.row)
+
+    def network(self) -> nn.Module:
+        return UNet(N_INPUTS, len(INDEPENDENT_LEADS), self.settings.network)
+
+    def batch(self, split: str, index: int) -> Batch:
+        rng, size, rows = self.rng(split, index), self.settings.batch_size, self.rows[split]
+        variety = self.settings.variety * (split == "train")
+        speeds = np.exp(rng.normal(0, 0.1 * variety, size))
+        stored = rows.take(rng.integers(len(rows), size=size))["leads"]
+        leads = played(
+            stored,
+            rng.random(size) * (ROW_SAMPLES - 4 - CROP_SAMPLES * speeds),
+            speeds,
+            CROP_SAMPLES,
+        )[0]
+        leads = (_mixing(size, variety, rng) @ leads).astype(np.float32)
+        twelve = np.concatenate([LIMB_WEIGHTS.astype(np.float32) @ leads[:, :2], leads[:, 2:]], 1)
+        given = _subsets(size, rng)
+        unknown = np.hstack(
+            [np.repeat(given[:, :6].sum(1, keepdims=True) < 2, 2, 1) & ~given[:, :2], ~given[:, 6:]]
+        )
+        return {
+            "inputs": network_input(twelve, given),
+            "leads": leads,
+            "unknown": unknown.astype(np.float32),
+        }
+
+    def losses(self, network: nn.Module, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        found, truth, unknown = network(batch["inputs"]), batch["leads"], batch["unknown"]
+        power = truth.square().mean(2) + 1e-4
+        likeness = (found * truth).mean(2) / ((found.square().mean(2) + 1e-5) * power).sqrt()
+        error = ((found - truth).square().mean(2) / (power + 0.01) + 1e-3).sqrt()
+        count = unknown.sum().clamp(min=1)
+        return {
+            "shape": ((1 - likeness) * unknown).sum() / count,
+            "size": 0.4 * (error * unknown).sum() / count,
+        }
+
+    def graph(self, network: nn.Module) -> Graph:
+        free = {0: "batch", 2: "samples"}
+        return Graph(
+            Exported(network),
+            (torch.zeros(2, N_INPUTS, CROP_SAMPLES),),
+            {"signal": free},
+            {"leads": free},
+        )
+
+    def spec(self, network: nn.Module) -> dict[str, Any]:
+        return as_plain(SPEC)
+
+    def calibrate(self, model: Path) -> dict[str, Any]:
+        return as_plain(SPEC)  # it has no thresholds
+
+
+def _mixing(size: int, variety: float, rng: np.random.Generator) -> Floats:
+    """Another build of chest: the heart turned a little, and each lead's size changed."""
+    mixing = np.zeros((size, 8, 8))
+    mixing[:] = np.eye(8)
+    mixing[:, :2, :2] += rng.normal(0, 0.1 * variety, (size, 2, 2))
+    shift = rng.normal(0, 0.2 * variety, (size, 1, 1)) * (np.eye(6, k=1) - np.eye(6, k=-1)) / 2
+    mixing[:, 2:, 2:] += shift - np.eye(6) * shift.sum(axis=2, keepdims=True)
+    gains = rng.normal(0, 0.15 * variety, (size, 1, 1)) + rng.normal(
+        0, 0.05 * variety, (size, 8, 1)
+    )
+    return np.asarray((mixing * np.exp(gains)).astype(np.float32))
+
+
+def _subsets(size: int, rng: np.random.Generator) -> Bools:
+    given = rng.random((size, 12)) < rng.uniform(0, 0.7, (size, 1))
+    given[np.arange(size), rng.integers(12, size=size)] = True
+    usual = np.array([np.isin(STANDARD_LEADS, names.split()) for names in _USUAL])
+    kinds = np.cumsum(list(_USUAL.values())).searchsorted(rng.random(size))
+    given[kinds < len(usual)] = usual[kinds[kinds < len(usual)]]
+    return given

@@ -1,0 +1,53 @@
+"""A small U-Net along time, for any length."""
+
+from collections.abc import Sequence
+
+import torch
+from pydantic.dataclasses import dataclass
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ecgml.schema import STRICT, Count
+from ecgml.training.layers import Conv, interleaved, padded_image
+
+STRIDE = 4
+
+
+@dataclass(frozen=True, config=STRICT)
+class UNetSettings:
+    fine_width: Count = 32
+    coarse_width: Count = 48
+    dilations: Sequence[Count] = (1, 2, 4)
+
+
+class UNet(nn.Module):
+    """(batch, inputs, samples) to (batch, outputs, samples), working at 1/4 and 1/16 of the rate."""
+
+    def __init__(self, n_in: int, n_out: int, settings: UNetSettings) -> None:
+        super().__init__()
+        fine, coarse = settings.fine_width, settings.coarse_width
+        self.first = Conv(n_in, fine, 3 * STRIDE, stride=STRIDE)
+        self.encode = nn.ModuleList(Conv(fine, fine, 3, dilation=step) for step in (1, 2))
+        self.down = Conv(fine, coarse, STRIDE, stride=STRIDE)
+        self.spread = nn.ModuleList(Conv(coarse, coarse, 3, dilation=d) for d in settings.dilations)
+        self.mix = nn.ModuleList(Conv(coarse, coarse) for _ in settings.dilations)
+        self.up = Conv(coarse, 2 * fine)
+        self.decode = nn.ModuleList(Conv(fine, fine, 3, dilation=step) for step in (2, 1))
+        self.last = Conv(fine, n_out * STRIDE, 3)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        image = padded_image(signal, STRIDE**2)
+        if self.training:
+            image = image.contiguous(memory_format=torch.channels_last)
+        fine = self.first(image)
+        for encode in self.encode:
+            fine = fine + encode(torch.relu(fine))
+        coarse = self.down(torch.relu(fine))
+        for spread, mix in zip(self.spread, self.mix, strict=True):
+            coarse = coarse + mix(torch.relu(spread(coarse)))
+        context = functional.interpolate(self.up(torch.relu(coarse)), scale_factor=(1.0, STRIDE))
+        gate, shift = context[:, : self.first.out_channels], context[:, self.first.out_channels :]
+        fine = fine * (1 + gate) + shift
+        for decode in self.decode:
+            fine = fine + decode(torch.relu(fine))
+        return interleaved(self.last(fine), STRIDE, signal)

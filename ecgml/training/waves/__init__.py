@@ -1,0 +1,1 @@
+"""Training the model that finds P, QRS and T."""
