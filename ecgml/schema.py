@@ -1,9 +1,10 @@
 """Check settings against their dataclass, with an error that names the key."""
 
 import difflib
+from collections.abc import Hashable
 from dataclasses import fields, is_dataclass
 from functools import cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
@@ -22,7 +23,7 @@ STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=T
 
 def validated(kind: type[Settings], values: object, source: object) -> Settings:
     try:
-        settings: Settings = _adapter(kind).validate_python(values)
+        settings: Settings = _adapter(cast(Hashable, kind)).validate_python(values)
     except ValidationError as error:
         # A misspelt key also makes the right one go missing; the misspelling is the news.
         problem = min(error.errors(), key=lambda one: not one["type"].startswith("unexpected"))
@@ -41,11 +42,11 @@ def validated(kind: type[Settings], values: object, source: object) -> Settings:
 
 def as_plain(settings: object) -> dict[str, Any]:
     """The settings as JSON and YAML can hold them."""
-    return dict(_adapter(type(settings)).dump_python(settings, mode="json"))
+    return dict(_adapter(cast(Hashable, type(settings))).dump_python(settings, mode="json"))
 
 
 @cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
+def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 

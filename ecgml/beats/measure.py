@@ -96,7 +96,7 @@ def _good_leads(record: Record, result: Assessment) -> Bools:
             for lead in result.leads
         ]
     )
-    good = real & [lead.valid for lead in result.leads]
+    good: Bools = real & [lead.valid for lead in result.leads]
     good[np.argmax([lead.score for lead in result.leads] + real)] |= not good.any()
     return good
 
@@ -113,7 +113,7 @@ def _on_real_samples(points: Floats, record: Record) -> Floats:
 
 def _either_side(marked: Bools) -> Bools:
     """The beats at either end of the marked intervals."""
-    return np.append(marked, False) | np.append(False, marked)
+    return np.asarray(np.append(marked, False) | np.append(False, marked))
 
 
 def _template(signal: Floats, fs: float, beats: Ints, lead: int) -> Template | None:

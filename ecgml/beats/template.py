@@ -34,7 +34,7 @@ def deconvolve(signal: Floats, fs: float, beats: Ints) -> Deconvolution:
 
     def rebuilt() -> Floats:
         places, values = (times[:, None] + lags).ravel(), np.outer(amplitudes, template).ravel()
-        return np.bincount(places, values, len(padded))
+        return np.bincount(places, values, len(padded)).astype(float)
 
     for _ in range(ROUNDS):
         # Each beat is judged with its neighbours taken away, since they may overlap it.

@@ -70,7 +70,7 @@ class Job:
         if not self.as_csv:
             return json_line(item.file, fs, duration_s, fields)
         swap = (fields.get("placement") or {}).get("swap")
-        fields |= {"swap": swap, "warnings": " ".join(fields.get("warnings", ()))}
+        fields |= {"swap": swap, "warnings": " ".join(fields.get("warnings") or ())}
         fields |= {"schema_version": SCHEMA_VERSION, "file": item.file, "fs": fs}
         return csv_line([(fields | {"duration_s": duration_s}).get(name) for name in COLUMNS])
 

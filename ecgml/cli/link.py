@@ -48,16 +48,17 @@ def link(
     for name, values in SWEEPS.items() if sweep else ():
         tables[f"by_{name}"] = [{name: v} | figures(replace(polling, **{name: v})) for v in values]
     if beacons:
-        keys = ("order", "interval_ms", "superframes", "latency_ms")
-        tables["beacons"] = [dict(zip(keys, (n, *beacon_row(n)), strict=True)) for n in range(6)]
+        names = ("order", "interval_ms", "superframes", "latency_ms")
+        tables["beacons"] = [dict(zip(names, (n, *beacon_row(n)), strict=True)) for n in range(6)]
     if as_json:
         print(json.dumps({"schema_version": SCHEMA_VERSION} | found | tables))
         return
     from ecgml.report.terminal import print_table
 
     print(
-        f"{'Yes' if found['fits'] else 'No'}: {sensors} sensors make {found['needed_kbit_per_s']:g} "
-        f"kbit/s, and this link of {kbit_per_s:g} kbit/s sustains {polling.max_sensors} of them.\n"
+        f"{'Yes' if found['fits'] else 'No'}: {sensors} sensors make "
+        f"{found['needed_kbit_per_s']:g} kbit/s, and this link of {kbit_per_s:g} kbit/s "
+        f"sustains {polling.max_sensors} of them.\n"
         f"A turn takes {polling.turn_s:.4f} s and a round {polling.round_s:.2f} s; "
         f"a buffer fills in {polling.buffer_s:.2f} s."
     )

@@ -190,7 +190,7 @@ def _try_writing(path: Path) -> None:
             write_record(Record(range(100), 100), Path(folder, path.name))
     except (OSError, InputError):
         raise InputError(
-            f"Cannot save to {path}. Name a .csv, .edf or .hea file in a folder that you can write in."
+            f"Cannot save to {path}. Name a .csv, .edf or .hea file in a writable folder."
         ) from None
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")

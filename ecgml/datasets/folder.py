@@ -1,5 +1,6 @@
 """A user's own folder of recordings, with a `labels.csv` or without."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -84,5 +85,5 @@ def _rate(row: dict[str, str]) -> float | None:
 def _load(path: Path, usable: bool | None, fs: float | None, default_fs: float | None) -> Example:
     header = find_header(path)
     if header and fs is None:
-        return Example(**vars(load_annotated(header)) | {"usable": usable})
+        return replace(load_annotated(header), usable=usable)
     return Example(read_whole(path, fs=fs or default_fs), usable=usable)

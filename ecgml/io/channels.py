@@ -113,7 +113,7 @@ def ecg_channels(names: Sequence[str | None], units: Sequence[str | None]) -> li
 
 
 def with_gaps(read: Read, length: int, before: Ints, missing: Ints) -> tuple[Read, int]:
-    """Put `missing[k]` absent samples before stored sample `before[k]`; return the new length too."""
+    """Put `missing[k]` absent samples before stored sample `before[k]`; also return the length."""
     if not len(before):
         return read, length
     firsts = np.concatenate(([0], before))

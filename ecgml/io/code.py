@@ -28,7 +28,7 @@ def open_code(path: Path) -> Iterator[Any]:
     try:
         with h5py.File(path, "r") as file:
             tracings = file.get("tracings")
-            shape = getattr(tracings, "shape", None) or ()
+            shape: tuple[int, ...] = getattr(tracings, "shape", None) or ()
             if (
                 len(shape) != 3
                 or shape[2] != len(STANDARD_LEADS)

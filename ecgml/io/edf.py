@@ -68,7 +68,7 @@ class _File:
         return samples[start % per_record :][: stop - start]
 
     def gaps_s(self) -> tuple[Ints, Floats]:
-        """The records that follow a gap, and its length. Each record's notes begin with its time."""
+        """The records that follow a gap, and its length. A record's notes begin with its time."""
         notes = [at for at, label in enumerate(self.labels) if label.endswith(b"DF Annotations")]
         if not self.discontinuous or not notes:
             return np.empty(0, int), np.empty(0)

@@ -89,7 +89,7 @@ def from_serial_port(name: str, baud: int, n_leads: int | None) -> Iterator[Floa
         port = serial.Serial(name, baud)
     except (serial.SerialException, ValueError):
         raise InputError(
-            f"Cannot open the serial port {name}. Check its name, and that nothing else has it open."
+            f"Cannot open the serial port {name}. Check its name, and close other users of it."
         ) from None
 
     def read() -> bytes:
@@ -100,6 +100,7 @@ def from_serial_port(name: str, baud: int, n_leads: int | None) -> Iterator[Floa
             return b""
 
     with port:
+        log.info("Reading %s at %d baud.", name, baud)
         yield from from_lines(read, n_leads)
 
 

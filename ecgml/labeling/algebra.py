@@ -5,36 +5,45 @@ from itertools import combinations
 
 import numpy as np
 
-from ecgml.arrays import Floats, Ints
+from ecgml.arrays import Bools, Floats, Ints
 from ecgml.labeling.arrangements import CIRCLE, N_LIMB, VECTORS
 
-# The share of a channel's power that two others may leave unexplained. Three chest leads can
-# come close to a plane by chance, so a small group must fit better than a large one.
+# By the size of the group, since a small one can fit by chance: the share of a channel's power
+# that two others may leave unexplained, and the spread of log gains that still counts as one gain.
 MAX_RESIDUAL = {3: 4e-3, 4: 8e-3, 5: 2e-2, 6: 2e-2}
-MAX_GAIN_ERROR = 0.12
+MAX_GAIN_SPREAD = {3: 0.05, 4: 0.1, 5: 0.15, 6: 0.17}
+SAME_GAIN = 0.05
 
 
 @dataclass(frozen=True)
 class LimbGroup:
     channels: Ints
     orders: Ints  # the codes that these channels can have, one row for each possibility
-    shared_gain: bool
+    gains: Floats | None  # of each channel, where the algebra settles them
 
 
-def find_limb_group(signal: Floats) -> LimbGroup | None:
-    slopes = np.diff(signal, axis=1)  # devices may remove each lead's baseline on its own
-    gram = slopes @ slopes.T
+def find_limb_group(signal: Floats, eligible: Bools, allowed: Bools) -> LimbGroup | None:
+    """Look among the `eligible` channels, for orders whose codes are all `allowed`."""
+    gram = signal[eligible] @ signal[eligible].T
     size = np.sqrt(np.diag(gram))
-    correlation = gram / np.outer(size, size)
-    found = _flattest_group(correlation)
+    found = _flattest_group(gram / np.outer(size, size))
     if found is None:
         return None
-    channels, pair = found
-    places = np.linalg.solve(gram[np.ix_(pair, pair)], gram[np.ix_(pair, channels)]).T
-    orders = _orders_at_one_gain(places)
-    if len(orders):
-        return LimbGroup(channels, orders, True)
-    return LimbGroup(channels, _orders_at_any_gain(places * size[pair]), False)
+    members, pair = found
+    places = np.linalg.solve(gram[np.ix_(pair, pair)], gram[np.ix_(pair, members)]).T * size[pair]
+    orders = _orders_around_the_circle(places)
+    orders = orders[allowed[orders].all(axis=1)]
+    if not len(orders):
+        return None
+    logs = _log_gains(places, orders)
+    spread, limit = logs.std(axis=1), MAX_GAIN_SPREAD[len(members)]
+    if len(signal) == 3:  # three leads alone in a plane are I, II and III, at whatever gains
+        spread = np.where((orders < 6).all(axis=1), np.minimum(spread, 0.9 * limit), spread)
+    channels, best = np.flatnonzero(eligible)[members], spread.argmin()
+    if spread[best] > limit:
+        return LimbGroup(channels, orders, None)
+    alike = np.abs(logs - logs[best]).max(axis=1) < SAME_GAIN
+    return LimbGroup(channels, orders[alike], np.exp(logs[best]))
 
 
 def _flattest_group(correlation: Floats) -> tuple[Ints, Ints] | None:
@@ -56,21 +65,22 @@ def _flattest_group(correlation: Floats) -> tuple[Ints, Ints] | None:
     return None
 
 
-def _orders_at_one_gain(places: Floats) -> Ints:
-    """Name the spanning pair in every way; keep those that put each other channel on a lead."""
-    pairs = np.array([(a, b) for a in range(12) for b in range(12) if a // 2 != b // 2])
-    error = np.linalg.norm((places @ VECTORS[pairs])[:, :, None] - VECTORS[:12], axis=3)
-    orders = error.argmin(axis=2)[error.min(axis=2).max(axis=1) < MAX_GAIN_ERROR]
-    return np.asarray(orders[(np.diff(np.sort(orders // 2, axis=1), axis=1) > 0).all(axis=1)])
-
-
-def _orders_at_any_gain(places: Floats) -> Ints:
+def _orders_around_the_circle(places: Floats) -> Ints:
     """A gain cannot change the order in which the leads follow each other around the circle."""
-    angle = np.arctan2(places[:, 1], places[:, 0]) % (2 * np.pi)
-    rank, opposite = np.argsort(np.argsort(angle % np.pi)), angle >= np.pi
+    half_turns, angle = np.divmod(np.arctan2(places[:, 1], places[:, 0]), np.pi)
+    rank, opposite = np.argsort(np.argsort(angle)), half_turns.astype(int) % 2
     spacings = np.array([(0, *rest) for rest in combinations(range(1, N_LIMB), len(places) - 1)])
     steps = spacings[:, rank] + N_LIMB * opposite
     turns = np.arange(12)[:, None, None]
-    return np.asarray(
-        CIRCLE[np.concatenate((turns + steps, turns - steps)) % 12].reshape(-1, len(places))
-    )
+    return np.asarray(CIRCLE[np.concatenate((turns + steps, turns - steps)) % 12].reshape(-1, len(places)))
+
+
+def _log_gains(places: Floats, orders: Ints) -> Floats:
+    """For each order, map its lead vectors on to the channels' directions, and compare lengths."""
+    lengths = np.linalg.norm(places, axis=1)
+    across = places[:, ::-1] * [1, -1] / lengths[:, None]
+    vectors = VECTORS[orders]
+    equations = (vectors[..., None] * across[:, None]).reshape(len(orders), -1, 4)
+    maps = np.linalg.eigh(equations.swapaxes(1, 2) @ equations)[1][:, :, 0].reshape(-1, 2, 2)
+    logs = np.log(lengths / (np.linalg.norm(vectors @ maps, axis=2) + 1e-12))
+    return np.asarray(logs - logs.mean(axis=1, keepdims=True))

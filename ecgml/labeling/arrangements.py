@@ -40,7 +40,7 @@ def matrices(codes: Ints, complete: Ints | None = None) -> Floats:
     placed = ((codes // 2)[..., None, :] == np.arange(N_LEADS)[:, None]) * signs_of(codes)[
         ..., None, :
     ]
-    weights = placed.astype(np.float32)
+    weights: Floats = placed.astype(np.float32)
     if complete is not None:
         vectors = VECTORS[codes[..., complete]]
         across = vectors.swapaxes(-1, -2)

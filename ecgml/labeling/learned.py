@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ecgml.arrays import Bools, Floats, Ints
-from ecgml.labeling.algebra import LimbGroup, find_limb_group
-from ecgml.labeling.arrangements import matrices
+from ecgml.labeling.algebra import find_limb_group
+from ecgml.labeling.arrangements import N_LIMB, matrices
 from ecgml.labeling.model import LabelerModel
 from ecgml.labeling.search import Search
 from ecgml.labeling.summary import Summary, network_input
 
-# Three limb leads in a plane are nearly always I, II and III, not aVR, aVL and aVF.
+# Three limb leads of one gain are nearly always I, II and III, not aVR, aVL and aVF.
 BIPOLAR_LOG_ODDS = 4.0
+MIN_LIMB_CHANCE = 0.2
 
 
 class Scorer:
@@ -37,14 +38,9 @@ class Scorer:
     def as_a_whole(self, codes: Ints) -> Floats:
         return self.model.heads(self.inputs, matrices(codes, self.complete))[1]
 
-    def weighed(self, codes: Ints) -> Floats:
-        spec = self.model.spec
-        return spec.whole_weight * self.as_a_whole(codes) + spec.channel_weight * self.by_channels(
-            codes
-        )
-
     def __call__(self, codes: Ints) -> Floats:
-        odds = self.weighed(codes)
+        spec = self.model.spec
+        odds = spec.whole_weight * self.as_a_whole(codes) + spec.channel_weight * self.by_channels(codes)
         if self.complete is not None and len(self.complete) == 3:
             odds += BIPOLAR_LOG_ODDS * (codes[:, self.complete] < 6).all(axis=1)
         return odds
@@ -53,17 +49,25 @@ class Scorer:
 def prepare(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Scorer, Search]:
     """For the channels that are alive."""
     channels = np.flatnonzero(summary.alive)
-    group = _allowed_only(find_limb_group(summary.signal[channels]), allowed)
-    shared = bool(group and group.shared_gain)
-    scorer = Scorer(model, summary, channels, shared, group.channels if group and shared else None)
+    scorer = Scorer(model, summary, channels, False, None)
+    # Slopes, since devices may remove each lead's baseline on its own.
+    slopes = np.diff(summary.signal[channels], axis=1)
+    group = find_limb_group(slopes, np.ones(len(channels), bool), allowed)
+    limb_like = np.exp(scorer.fit[:, : 2 * N_LIMB]).sum(axis=1) > MIN_LIMB_CHANCE
+    # Chest leads can lie in a plane too, and sensors' own noise hides it in all but the mean beat.
+    if group is None or limb_like[group.channels].mean() < 0.6 or len(group.channels) < min(N_LIMB, limb_like.sum()):
+        exact, rough = (find_limb_group(one, limb_like, allowed) for one in (slopes, summary.waves[channels]))
+        # A plane that only the mean beats show is believed if the gains bear it out.
+        found = filter(None, [exact, rough if rough and rough.gains is not None else None])
+        group = max(found, key=lambda one: len(one.channels), default=None)
+    if group and group.gains is not None:
+        gains = np.ones(len(summary.alive))
+        gains[channels[group.channels]] = group.gains
+        level = replace(summary, waves=summary.waves / gains[:, None], noise=summary.noise / np.outer(gains, gains))
+        scorer = Scorer(model, level, channels, True, group.channels)
     return scorer, Search(allowed, group, scorer.by_channels)
 
 
 def rank(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Ints, Floats]:
     scorer, search = prepare(model, summary, allowed)
     return search.climb(search.varied(scorer.fit), scorer)
-
-
-def _allowed_only(group: LimbGroup | None, allowed: Bools) -> LimbGroup | None:
-    orders = group.orders[allowed[group.orders].all(axis=1)] if group else ()
-    return replace(group, orders=np.asarray(orders)) if group and len(orders) else None

@@ -47,12 +47,12 @@ class Placement:
 
 
 def rewired(record: Record, weights: Floats) -> Record:
-    """Mix the standard leads by `weights` (12, 12). Limb leads that are absent follow from I and II."""
+    """Mix the standard leads by `weights` (12, 12). Absent limb leads follow from I and II."""
     rows, signal = _standard_rows(record), record.signal.copy()
     source = {lead: record.signal[row] for lead, row in rows.items()}
     source = dict(enumerate(limb_leads(source[0], source[1]))) | source
     for lead, row in rows.items():
-        used = np.flatnonzero(weights[lead])
+        used = np.flatnonzero(weights[lead]).tolist()
         if not set(used) <= set(source):
             raise InputError("The record lacks a lead of that swap. Pass the one that was checked.")
         signal[row] = sum(weights[lead, at] * source[at] for at in used)
@@ -107,7 +107,7 @@ class View:
         odds = np.full(len(SCORED_CODES), -np.inf)
         if len(channels):
             scorer = Scorer(self.model, self.summary, channels, True, complete)
-            odds[possible] = scorer.weighed(SCORED_CODES[possible][:, leads])
+            odds[possible] = scorer(SCORED_CODES[possible][:, leads])
             odds -= odds[0]
         return odds[1:]
 

@@ -33,7 +33,7 @@ class Search:
     breadth: int = 80
 
     def assigned(self, fit: Floats) -> Ints:
-        """The arrangements with the best sums of `fit` (channels, codes), one for each limb order."""
+        """For each limb order, the arrangement with the best sum of `fit` (channels, codes)."""
         from scipy.optimize import linear_sum_assignment
 
         fit = np.where(self.allowed, fit, -1e6)

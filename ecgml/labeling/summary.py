@@ -48,7 +48,8 @@ def summarise(record: Record, align: bool = False) -> Summary:
         )
     record = _clearest_part(record)
     signal = filtered_at(mended(record.signal, record.fs), record.fs, RATE_HZ, BAND_HZ, FILTER_S)
-    delays_s, ratio = np.zeros(len(signal)), float(rate_ratio(record.fs, RATE_HZ))
+    delays_s: Floats = np.zeros(len(signal))
+    ratio = float(rate_ratio(record.fs, RATE_HZ))
     if align:
         delays_s = lead_delays_s(signal, RATE_HZ, MAX_DELAY_S)
         signal = advanced(signal, RATE_HZ, delays_s)

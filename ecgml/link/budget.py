@@ -49,7 +49,7 @@ class Polling:
 
     @property
     def max_sensors(self) -> int:
-        """A turn must carry off what arrives in a round. That the buffer outlasts one is not enough."""
+        """A turn must carry off what arrives in a round. A large buffer only delays loss."""
         carried = min(self.response_bytes, self.buffer_bytes)
         return math.floor(
             carried / self.bytes_per_s / (8 * (carried + HEADER_BYTES) / self.link_bit_per_s)

@@ -23,7 +23,7 @@ class SensorTrack:
 def merge_sensors(
     tracks: Sequence[SensorTrack], fs: float, leads: Sequence[str] | None = None
 ) -> Record:
-    """Resample all to `fs` on the receiver's clock. Where a sensor has nothing, samples are missing."""
+    """Resample all to `fs` on the receiver's clock. Beyond a sensor's ends, it is missing."""
     if not tracks:
         raise InputError("There are no sensors to merge. Pass at least one SensorTrack.")
     fs, signals = checked_rate(fs), [as_samples(track.samples).ravel() for track in tracks]

@@ -23,7 +23,7 @@ def fused_beats(evidence: Evidence, spec: ModelSpec) -> Ints:
 
     def step_of(samples: Ints) -> Ints:
         index = (samples / (evidence.fs * spec.frontend.step_s)).astype(int)
-        return np.minimum(index, weights.shape[1] - 1)
+        return np.asarray(np.minimum(index, weights.shape[1] - 1))
 
     samples = np.concatenate([beats["sample"] for beats in evidence.beats])
     support = np.concatenate(

@@ -12,7 +12,7 @@ from ecgml.errors import InputError
 from ecgml.modelfile import ModelPath
 from ecgml.quality.model import load_model
 from ecgml.quality.observer import Observer
-from ecgml.quality.reasons import CODES, FLAT, MISSING, WINDOW_REASONS, advise, advise_live
+from ecgml.quality.reasons import CODES, FLAT, MISSING, NOISE, WINDOW_REASONS, advise, advise_live
 from ecgml.quality.results import Assessment, Window
 from ecgml.quality.rules import leads_needed
 from ecgml.quality.verdict import judge
@@ -105,7 +105,8 @@ class Monitor:
             return advise_live(
                 reason, inverted=any(one.inverted and one.valid for one in recent.leads)
             )
-        return f"This recording cannot pass any more. {advise(reason or recent.reason or WINDOW_REASONS[1])}"
+        why = reason or recent.reason or NOISE
+        return f"This recording cannot pass any more. {advise(why)}"
 
     @property
     def can_pass(self) -> bool:

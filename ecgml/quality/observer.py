@@ -60,7 +60,7 @@ class Observer:
 
     @property
     def n_samples(self) -> int:
-        return self._offset + self.buffer.shape[1]
+        return self._offset + int(self.buffer.shape[1])
 
     @property
     def steps(self) -> NDArray[np.void]:

@@ -178,7 +178,8 @@ def _figures(found: Measurement, result: Assessment) -> dict[str, Any]:
         y = 92 - 84 * (samples - samples.min()) / (np.ptp(samples) or 1)
         figures["template"] = {
             "line": polyline(np.linspace(4, 96, len(samples)), y, 1000),
-            "about": f"{summary.lead_title(result, template.lead)}, {len(samples) / template.fs:.2f} s, from {len(template.times_s)} beats",
+            "about": f"{summary.lead_title(result, template.lead)}, "
+            f"{len(samples) / template.fs:.2f} s, from {len(template.times_s)} beats",
         }
     pairs = np.stack([found.nn_ms[:-1], found.nn_ms[1:]], 1)
     if len(pairs := pairs[np.isfinite(pairs).all(axis=1)]):

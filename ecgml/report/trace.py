@@ -36,7 +36,7 @@ def thin_recording(recording: Recording) -> Thinned | Record:
     size = -(-recording.n_samples // (MAX_POINTS // 2))
     bins = (recording.read(at, at + size) for at in range(0, recording.n_samples, size))
     extremes = [(np.fmin.reduce(part, axis=1), np.fmax.reduce(part, axis=1)) for part in bins]
-    signal = np.array(extremes).reshape(-1, recording.n_leads).T
+    signal: Floats = np.array(extremes).reshape(-1, recording.n_leads).T
     return Thinned(signal, recording.fs, size / 2, recording.duration_s, recording.unit)
 
 

@@ -57,6 +57,10 @@ def simulate(
     beats = np.round(plan.beats_s * fs).astype(np.int64)
     beats = beats[(beats >= 0) & (beats < len(time_s))]
     signal = clean + 0.003 * rng.standard_normal(clean.shape)  # no amplifier is silent
+    if "I" in names and "II" in names:  # as on a cart, which computes the other limb leads
+        limbs = limb_leads(signal[names.index("I")], signal[names.index("II")])
+        for row, name in enumerate(names):
+            signal[row] = limbs[STANDARD_LEADS.index(name)] if name in STANDARD_LEADS[:6] else signal[row]
     if noise is not None:
         signal = add_noise(signal, fs, noise, snr_db, beats, rng)
     return Simulation(Record(signal, fs, names), beats, clean)
@@ -81,7 +85,8 @@ def _beats(
 
     def near(*vector_mv: float) -> Floats:
         spread_mv = 0.12 * np.linalg.norm(vector_mv)
-        return np.array(vector_mv) * rng.uniform(0.75, 1.3) + spread_mv * rng.standard_normal(3)
+        sized_mv = np.array(vector_mv) * rng.uniform(0.75, 1.3)
+        return np.asarray(sized_mv + spread_mv * rng.standard_normal(3))
 
     wave(plan.p_waves_s, 0.022, 0.02, near(0.13, 0.09, -0.01))
     pace = min(np.sqrt(mean_s), 1.15)  # repolarisation shortens as the rate rises

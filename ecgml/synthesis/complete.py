@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def named_transform(transform: Transform | str | os.PathLike[str]) -> Transform:
         warnings.warn(
             "The EASI coefficients are provisional and untested.", InputWarning, stacklevel=4
         )
-    if name not in TRANSFORMS and not os.path.isfile(transform):
+    if name not in TRANSFORMS and not Path(transform).is_file():
         raise InputError(
             f"There is no transform {str(transform)!r}. Use {', '.join(TRANSFORMS)} or a saved one."
         )

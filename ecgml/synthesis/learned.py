@@ -36,7 +36,7 @@ def network_input(leads: Floats, given: Bools) -> Floats:
 def estimate(
     leads: Floats, given: Bools, fs: float, in_mv: bool, model: ModelPath | None
 ) -> Floats:
-    """Return (8, samples) at `fs`, from (12, samples). It holds nothing outside the model's band."""
+    """Return (8, samples) at `fs`, from (12, samples). It has only the model's band."""
     file = open_model(bundled_or(model, "synthesis"), "synthesis")
     spec = file.checked_spec(SignalSpec, ["leads"])
     own = spec.filtered(leads[given], fs)
@@ -45,7 +45,7 @@ def estimate(
     def run(part: Floats) -> Floats:
         twelve = np.zeros((1, len(given), part.shape[1]), np.float32)
         twelve[0, given] = np.clip(part * scale, -10, 10)
-        return file.run(signal=network_input(twelve, given[None]))["leads"][0]
+        return np.asarray(file.run(signal=network_input(twelve, given[None]))["leads"][0])
 
     found = spec.in_chunks(run, own) / scale
     return resampler(spec.rate_hz, fs)(found, 0, range(leads.shape[1]))

@@ -53,7 +53,7 @@ def bursts(count: int, length: int, fs: float, rng: np.random.Generator) -> Floa
 
 
 def played(signal: Floats, starts: Floats, speeds: Floats, length: int) -> tuple[Floats, Floats]:
-    """Crop (batch, leads, samples) at a speed, with a cubic. Also return where each sample came from."""
+    """Crop (batch, leads, samples) at a speed. Also return where each sample came from."""
     places = np.clip(
         starts[:, None] + 1 + np.arange(length) * speeds[:, None], 1, signal.shape[2] - 2.001
     )

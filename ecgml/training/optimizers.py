@@ -43,7 +43,7 @@ class Muon(torch.optim.AdamW):
                 weight.mul_(1 - matrices["lr"] * matrices["weight_decay"])
                 weight.sub_(update.reshape(weight.shape), alpha=matrices["lr"] * size)
                 weight.grad = None  # so that AdamW passes it over
-        super().step()  # type: ignore[no-untyped-call]
+        super().step()
         return loss
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -21,7 +21,7 @@ class UNetSettings:
 
 
 class UNet(nn.Module):
-    """(batch, inputs, samples) to (batch, outputs, samples), working at 1/4 and 1/16 of the rate."""
+    """(batch, inputs, samples) to (batch, outputs, samples), at 1/4 and 1/16 of the rate."""
 
     def __init__(self, n_in: int, n_out: int, settings: UNetSettings) -> None:
         super().__init__()

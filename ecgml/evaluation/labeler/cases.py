@@ -18,7 +18,7 @@ def twelve_leads(example: Example) -> Record | None:
 def shuffled(
     record: Record, leads: tuple[str, ...], flips: bool, apart: bool, rng: np.random.Generator
 ) -> tuple[Record, list[tuple[str, int]]]:
-    """Return the nameless record and the truth. Sensors that are `apart` differ in gain and delay."""
+    """Return the nameless record and the truth. Sensors `apart` differ in gain and delay."""
     names = rng.permutation(leads).tolist()
     signs = rng.choice([1, -1 if flips else 1], len(names))
     signal = record.signal[[STANDARD_LEADS.index(name) for name in names]] * signs[:, None]

@@ -116,13 +116,9 @@ class _Table:
     def contents(self, options: Options) -> Contents:
         plan, contents = self.plan, Contents([], self.plan.ecg, notes=self.plan.notes)
         measured = self.clocks[0].rate_hz() if self.clocks else None
-        if self.clocks and plan.time and self.clocks[0].tick_s:
-            if self.clocks[0].n_backwards > 0.01 * self.n_rows or (
-                not measured and self.n_rows > 1 and not (plan.fs or options.fs)
-            ):
-                raise InputError(
-                    "Its times do not rise. Sort it by time, or remove that column and give --fs."
-                )
+        if self.clocks and plan.time:
+            if self.clocks[0].falls:
+                raise InputError("Its times do not rise. Sort it by time, or remove that column and give --fs.")
             if self.clocks[0].n_backwards:
                 contents.warnings.append("Its times jump backwards; the rows were kept in order.")
         if measured and not plan.fs and not options.fs:

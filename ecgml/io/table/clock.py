@@ -53,6 +53,7 @@ class Clock:
         self._limit: float | None = None
         self._last, self._rows = np.nan, 0
         self._ticks, self._steps = 0.0, 0
+        self._extremes = [np.inf, -np.inf]  # of the ordinary steps
         self._gaps: list[tuple[Ints, Floats]] = []
         self.n_backwards = 0
 
@@ -60,7 +61,7 @@ class Clock:
         known = np.flatnonzero(np.isfinite(times))
         steps = np.diff(times[known], prepend=self._last)
         rows = np.diff(known, prepend=known[:1] - 1)  # over 1 where a row has no time
-        if self.wrap:
+        if self.wrap and (self.tick_s or self.wrap < 2**32):
             steps[steps < (-self.wrap / 2 if self.tick_s else 0)] += self.wrap
         if self._limit is None and (steps > 0).any():
             # A clock that ticks slowly, stamping many rows alike, has no gap at each tick.
@@ -71,9 +72,15 @@ class Clock:
         self.n_backwards += int(np.sum(steps < -limit))
         self._ticks += float(steps[ordinary].sum())
         self._steps += int(rows[ordinary].sum())
+        each = steps[ordinary] / rows[ordinary]
+        self._extremes = [each.min(initial=self._extremes[0]), each.max(initial=self._extremes[1])]
         self._gaps.append((self._rows + known[gaps], np.stack([steps[gaps], rows[gaps]])))
         self._rows += len(times)
         self._last = times[known[-1]] if len(known) else self._last
+
+    @property
+    def falls(self) -> bool:
+        return self._ticks < 0 or self.n_backwards > 0.01 * self._rows
 
     def rate_hz(self) -> float | None:
         """Steps over their summed time. The median step is wrong for rounded or batched times."""
@@ -82,8 +89,9 @@ class Clock:
         rate_hz = self._steps / (self._ticks * self.tick_s)
         if not 0 < rate_hz < 1e12:
             return None
-        # Within what the rounding of the first and last time explains, it is the whole number.
-        if abs(round(rate_hz) / rate_hz - 1) < min(2.5 / self._steps, 5e-4):
+        # Within what the unevenness of the stamps explains, it is the whole number.
+        doubt = 1.2 * (self._extremes[1] - self._extremes[0]) / self._ticks
+        if abs(round(rate_hz) / rate_hz - 1) < min(doubt, 5e-4):
             return float(round(rate_hz))
         return float(f"{rate_hz:.6g}")
 

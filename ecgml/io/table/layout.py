@@ -50,7 +50,7 @@ class Layout:
 def find_layout(lines: list[str], declared: str | None, decimal: str | None) -> Layout:
     filled = [(at, line) for at, line in enumerate(lines) if line.strip(' \t,;|"')][:SAMPLED_LINES]
     late = [line for _, line in filled if re.search(r"\d", line) and line[0] != "#"][-150:]
-    late = late[len(late) // 3 :]
+    late = late[len(late) // 3 :] if len(late) > 4 else late
     separator = declared or _separator(late)
     if separator == "," and _commas_are_decimal(filled, late, decimal):
         separator, decimal = None, ","
@@ -110,7 +110,7 @@ def _commas_are_decimal(
     if any(re.match(r"0\d", pair[2]) or pair[1] in ("-0", "\u22120") or pair[3] for pair in pairs):
         return True
     firsts = [int(pair[1].replace("\u2212", "-")) for pair in pairs]
-    if firsts == sorted(firsts) and firsts[0] != firsts[-1]:
+    if firsts == sorted(firsts) and len(set(firsts)) > max(2, len(firsts) / 20):
         return False  # times or an index
     above = [line for _, line in filled[: -len(late)] if re.search(r"[^\W\d]", line)]
     if above and not re.search("[µμ]V", above[-1].rpartition(",")[2]):

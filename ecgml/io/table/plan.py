@@ -15,13 +15,15 @@ _TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 _COUNTER_NAME = re.compile(
-    r"|#|n|i|no\.?|nr\.?|id|idx|index|row|unnamed.*|n?seq.*|counter|samples?[ _]?(#|no\.?|count|number|index|id)?",
+    r"|#|n|i|no\.?|nr\.?|id|idx|index|row|unnamed.*|n?seq.*|counter"
+    r"|samples?[ _]?(#|no\.?|count|number|index|id)?",
     re.IGNORECASE,
 )
 # Apple translates its keys, so these match the values.
 _RATE = re.compile(
     r"(\d+(?:[.,]\d+)?)\s*(?:hertz|hercios|герц|ヘルツ|赫兹|赫茲|헤르츠)"
-    r"|(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|messrate|abtastrate)\W*(?:hz\W*)?(\d+(?:[.,]\d+)?)(?!\d|\s*k)",
+    r"|(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|messrate|abtastrate)"
+    r"\W*(?:hz\W*)?(\d+(?:[.,]\d+)?)(?!\d|\s*k)",
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"[^,;\t:=]+[,;\t:=]\W*?([mnuµμ]v)\W*", re.IGNORECASE)

@@ -34,7 +34,7 @@ class RowParser:
         return np.array(rows, float).reshape(-1, len(self.columns))
 
     def is_row(self, line: str) -> bool:
-        """Whether a line reaches the last column and has a number. A footer or a cut line does not."""
+        """Whether every wanted cell is there, and none is text. Not so in a footer."""
         cells = self._cells(line)
         kinds = {
             kind_of(cells[c.position]) if c.position < len(cells) else "text" for c in self.columns

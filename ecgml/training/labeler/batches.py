@@ -23,6 +23,8 @@ ROW = np.dtype(
     + [(name, "<f4", (N_LEADS, N_LEADS)) for name in ("noise", *METHODS)]
 )
 _SEGMENT = np.repeat(np.arange(len(SEGMENTS)), SEGMENTS)
+_ON_PLANE = np.eye(N_LEADS)
+_ON_PLANE[:N_LIMB, :N_LIMB] = LIMB_WEIGHTS @ np.linalg.pinv(LIMB_WEIGHTS)
 _CHEST_SWAPS = arrangements.SWAPS[(arrangements.SWAPS[:, :N_LIMB] == IN_ORDER[:N_LIMB]).all(axis=1)]
 # Kinds of wrong move, and how often each is drawn.
 _MISSES = (
@@ -69,6 +71,8 @@ def make_batch(
     present[kind == 1, N_LIMB:] = False
     present[np.arange(size), rng.integers(N_LIMB, size=size)] |= ~present.any(axis=1)
     present[(kind == 3) & shared, :N_LIMB] = True
+    one_off = np.flatnonzero((kind != 1) & (kind != 3) & (rng.random(size) < 0.12))
+    present[one_off, rng.integers(N_LIMB, N_LEADS, len(one_off))] = False
     waves, noise = _from_separate_sensors(waves, noise, ~shared, rng)
     # Limb leads that were not recorded are derived for the whole head, and unseen by the other.
     inputs = network_input(waves * present[:, :, None], noise, shared)
@@ -132,7 +136,7 @@ def _at(waves: Floats, places: Floats) -> Floats:
 def _from_separate_sensors(
     waves: Floats, noise: Floats, chosen: Bools, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Each has its own gain, its own noise, and what alignment leaves of its delay."""
+    """Each may have its own noise and, if `chosen`, its own gain and a trace of its delay."""
     size = len(waves)
     apart = (chosen & (rng.random(size) < 0.7))[:, None, None]
     waves = _at(
@@ -143,19 +147,22 @@ def _from_separate_sensors(
         * rng.normal(0, 1, (size, N_LEADS, 1))
         * (_SEGMENT == 1),
     )
-    hiss = apart * rng.exponential(0.012, (size, N_LEADS, 1))
-    waves = waves + hiss * rng.standard_normal(waves.shape)
-    noise = noise + np.eye(N_LEADS) * hiss**2
-    gains = np.exp(
-        apart * rng.uniform(0, 1.2, (size, 1, 1)) * rng.standard_normal((size, N_LEADS, 1))
-    )
+    hiss = (rng.random((size, 1, 1)) < 0.3) * rng.exponential(0.02, (size, 1, 1))
+    hiss = hiss * np.exp(rng.normal(0, 0.5, (size, N_LEADS, 1)))
+    # With a shared gain, the limb leads are fitted to their plane before the network sees them.
+    fitted = np.where(chosen[:, None, None], np.eye(N_LEADS), _ON_PLANE) * hiss.swapaxes(1, 2)
+    waves = waves + fitted @ rng.standard_normal(waves.shape)
+    noise = noise + 4 * fitted @ fitted.swapaxes(1, 2)
+    spread = np.where(apart, rng.uniform(0, 1, (size, 1, 1)), 0.1 * (rng.random((size, 1, 1)) < 0.1))
+    uneven = chosen[:, None, None] | (np.arange(N_LEADS) >= N_LIMB)[:, None]
+    gains = np.exp(uneven * spread * rng.standard_normal((size, N_LEADS, 1)))
     return waves * gains, noise * gains * gains.swapaxes(1, 2)
 
 
 def _near_misses(size: int, count: int, limbs_only: Bools, rng: np.random.Generator) -> Ints:
     first, second = _MOVES[rng.choice(len(_MOVES), (2, size, count), p=_ODDS / _ODDS.sum())]
     twice = np.take_along_axis(second, first // 2, 2) ^ (first & 1)
-    codes = np.where(rng.random((size, count, 1)) < 0.25, twice, first)
+    codes: Ints = np.where(rng.random((size, count, 1)) < 0.25, twice, first)
     # A turn of the limbs often comes with the turn of the chest that suits it.
     limbs, chest = (
         moves[rng.integers(len(moves), size=(size, 2))]

@@ -75,7 +75,7 @@ class WavesTask(RowTask):
     @cached_property
     def _kinds(self) -> dict[str, tuple[Ints, Ints]]:
         """For each split, the annotated rows and the others."""
-        kinds = {}
+        kinds: dict[str, tuple[Ints, Ints]] = {}
         for split, rows in self.rows.items():
             parts = np.array_split(np.arange(len(rows)), len(rows) // 1000 + 1)
             partial = np.concatenate([rows.take(part)["labels"][:, 0] == NOT_P for part in parts])

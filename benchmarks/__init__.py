@@ -1,0 +1,1 @@
+"""Comparisons with peers, in one run. Start them with `make benchmark`."""

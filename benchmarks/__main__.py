@@ -1,0 +1,32 @@
+"""Run the named benchmarks, or all, and keep their tables in runs/benchmarks."""
+
+import logging
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from ecgml.atomic import write_text
+from ecgml.errors import InputError
+
+NAMES = ("speed", "latency", "scale", "peaks", "quality", "filters", "leads", "waves", "mobile")
+
+
+def main(names: list[str]) -> None:
+    if not set(names) <= set(NAMES):
+        sys.exit(f"Choose from {', '.join(NAMES)}.")
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("ecgml").setLevel(logging.INFO)
+    for name in names or NAMES:
+        try:
+            header, *rows = import_module(f"benchmarks.{name}").run()
+        except InputError as error:
+            sys.exit(f"{name}: {error}")
+        table = "".join(
+            f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows)
+        )
+        write_text(Path("runs/benchmarks", f"{name}.md"), table)
+        print(f"## {name}\n\n{table}", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
