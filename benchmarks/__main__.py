@@ -8,12 +8,25 @@ from pathlib import Path
 from ecgml.atomic import write_text
 from ecgml.errors import InputError
 
-NAMES = ("speed", "latency", "scale", "peaks", "quality", "filters", "leads", "waves", "mobile")
+NAMES = (
+    "speed",
+    "latency",
+    "scale",
+    "peaks",
+    "quality",
+    "filters",
+    "leads",
+    "waves",
+    "mobile",
+    "browser",
+    "training",
+)
+ON_REQUEST = ("ablation",)  # it trains models
 
 
 def main(names: list[str]) -> None:
-    if not set(names) <= set(NAMES):
-        sys.exit(f"Choose from {', '.join(NAMES)}.")
+    if not set(names) <= {*NAMES, *ON_REQUEST}:
+        sys.exit(f"Choose from {', '.join(NAMES + ON_REQUEST)}.")
     logging.basicConfig(format="%(message)s")
     logging.getLogger("ecgml").setLevel(logging.INFO)
     for name in names or NAMES:

@@ -27,7 +27,9 @@ MADE = simulate(30, 250, leads=["I"])
 
 @pytest.fixture
 def folder(tmp_path):
-    write_record(with_burst(MADE.record, MADE.beats, "muscle", -12, (10, 14)), tmp_path / "in/good.csv")
+    write_record(
+        with_burst(MADE.record, MADE.beats, "muscle", -12, (10, 14)), tmp_path / "in/good.csv"
+    )
     write_record(with_stretch(MADE.record, 5, 28, 0), tmp_path / "in/sub/flat.hea")
     (tmp_path / "in/broken.csv").write_text("nothing")
     (tmp_path / "in/README.md").write_text("no recording")
@@ -42,7 +44,10 @@ def rows_of(table):
 def test_for_people(cli, folder):
     run = cli("check", folder / "good.csv")
     assert run.status == 0
-    assert all(word in run.out for word in ("Usable", "Reason", "bpm", "Timeline", "###~~~", "250 Hz, comes from"))
+    assert all(
+        word in run.out
+        for word in ("Usable", "Reason", "bpm", "Timeline", "###~~~", "250 Hz, comes from")
+    )
     assert "Not usable: flat or lead off" in cli("check", folder / "sub/flat").out
 
 
@@ -54,7 +59,9 @@ def test_json_has_the_fields_of_the_result(cli, folder):
     for name in ("valid", "score", "reason", "advice", "needs_review", "heart_rate_bpm"):
         assert found[name] == getattr(result, name)
     assert found["peaks"] == result.peaks.tolist() == found["leads"][0]["peaks"]
-    assert found["leads"][0]["windows"][22] == pytest.approx(vars(result.leads[0].windows[22]), abs=1e-6)
+    assert found["leads"][0]["windows"][22] == pytest.approx(
+        vars(result.leads[0].windows[22]), abs=1e-6
+    )
 
 
 def test_exit_status(cli, folder):
@@ -74,10 +81,18 @@ def test_a_damaged_foreign_or_newer_model(cli, folder, tmp_path):
         return cli("check", folder / "good.csv", "--model", tmp_path / "model.onnx")
 
     assert checked_with(lambda about: {}).refused("metadata", "Export")
-    assert checked_with(lambda about: {"ecgml": json.dumps(about | {"format_version": 2})}).refused("Upgrade")
-    assert checked_with(lambda about: {"ecgml": json.dumps(about | {"spec": {}})}).refused("missing")
+    assert checked_with(lambda about: {"ecgml": json.dumps(about | {"format_version": 2})}).refused(
+        "Upgrade"
+    )
+    assert checked_with(lambda about: {"ecgml": json.dumps(about | {"spec": {}})}).refused(
+        "missing"
+    )
     (tmp_path / "cut.onnx").write_bytes((WEIGHTS / "quality.onnx").read_bytes()[:9000])
-    for model, words in ((tmp_path / "cut.onnx", "not a whole"), ("labeler", "labeler model"), ("none", "path")):
+    for model, words in (
+        (tmp_path / "cut.onnx", "not a whole"),
+        ("labeler", "labeler model"),
+        ("none", "path"),
+    ):
         assert cli("check", folder / "good.csv", "--model", model).refused(words)
 
 
@@ -93,7 +108,9 @@ def test_thresholds_come_from_the_model_file(folder, tmp_path):
 @pytest.mark.parametrize("suffix", [".csv", ".edf", ".hea"])
 def test_chunks_give_the_result_of_one_piece(cli, tmp_path, monkeypatch, suffix):
     made = simulate(700, 130, leads=["I", "II"], rhythm="ectopic")
-    record = with_stretch(with_burst(made.record, made.beats, "motion", -6, (290, 330)), 70, 80, np.nan)
+    record = with_stretch(
+        with_burst(made.record, made.beats, "motion", -6, (290, 330)), 70, 80, np.nan
+    )
     write_record(record, tmp_path / f"a{suffix}")
     whole = ecgml.assess(ecgml.read(tmp_path / f"a{suffix}")).to_dict()
     monkeypatch.setattr(recording, "CHUNK_VALUES", 9998)
@@ -112,10 +129,21 @@ def test_a_batch_has_a_row_for_each_recording_and_each_error(cli, folder, jobs):
     (folder / "withings.csv").write_bytes(devices.withings(2)[0])
     for _ in range(2):  # the second time, the table lies among the inputs
         run = cli("check", folder, "--output", folder / "table.csv", "--jobs", jobs)
-    assert (run.status, run.out[:80]) == (2, "7 recordings: 5 usable, 1 not usable (1 flat or lead off), 1 could not be read. ")
+    assert (run.status, run.out[:80]) == (
+        2,
+        "7 recordings: 5 usable, 1 not usable (1 flat or lead off), 1 could not be read. ",
+    )
     rows = rows_of(folder / "table.csv")
     assert [(row["index"], row["valid"]) for row in rows] == [
-        *(("", ""), ("0", "True"), ("1", "True"), ("", "True"), ("", "False"), ("0", "True"), ("1", "True"))
+        *(
+            ("", ""),
+            ("0", "True"),
+            ("1", "True"),
+            ("", "True"),
+            ("", "False"),
+            ("0", "True"),
+            ("1", "True"),
+        )
     ]
     assert "no column of numbers" in rows[0]["error"]
 
@@ -123,7 +151,10 @@ def test_a_batch_has_a_row_for_each_recording_and_each_error(cli, folder, jobs):
 def test_a_batch_on_the_terminal_and_as_json(cli, folder):
     assert [row["valid"] for row in cli("check", folder, "--json").objects] == [None, True, False]
     run = cli("check", folder / "good.csv", folder / "sub", "--strict")
-    assert (run.status, [line.split()[0] for line in run.out.splitlines()]) == (1, ["usable", "flat", "2"])
+    assert (run.status, [line.split()[0] for line in run.out.splitlines()]) == (
+        1,
+        ["usable", "flat", "2"],
+    )
 
 
 def test_names_stay_text(cli, folder, monkeypatch):
@@ -176,7 +207,12 @@ def test_resume_after_a_kill_loses_and_repeats_nothing(cli, many, tmp_path, suff
 def test_dask_survives_a_killed_worker(cli, many, tmp_path):
     distributed = pytest.importorskip("distributed")
     table, killed = tmp_path / "table.csv", []
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "dashboard_address": None,
+        "host": "127.0.0.1",
+    }
     with distributed.LocalCluster(**options) as cluster:
 
         def kill_one():
@@ -189,7 +225,9 @@ def test_dask_survives_a_killed_worker(cli, many, tmp_path):
         run = cli("check", many, "--fs", 250, "-o", table, "--scheduler", cluster.scheduler_address)
         killer.join()
     assert (run.status, killed) == (0, [True])
-    assert [(row["file"][-7:], row["valid"]) for row in rows_of(table)] == [(f"{n:03}.npy", "True") for n in range(300)]
+    assert [(row["file"][-7:], row["valid"]) for row in rows_of(table)] == [
+        (f"{n:03}.npy", "True") for n in range(300)
+    ]
 
 
 def test_plot_marks_beats_and_shades_bad_stretches(folder):
@@ -206,7 +244,16 @@ def test_plot_marks_beats_and_shades_bad_stretches(folder):
 @pytest.mark.parametrize("samples", [np.zeros(3), np.full((2, 3000), np.nan), np.ones((20, 900))])
 def test_pictures_of_hopeless_records(cli, tmp_path, samples):
     np.save(tmp_path / "a.npy", samples)
-    run = cli("check", tmp_path / "a.npy", "--fs", 100, "--report", tmp_path / "a.html", "--plot", tmp_path / "a.svg")
+    run = cli(
+        "check",
+        tmp_path / "a.npy",
+        "--fs",
+        100,
+        "--report",
+        tmp_path / "a.html",
+        "--plot",
+        tmp_path / "a.svg",
+    )
     assert run.status == 0
     assert "Not usable" in (tmp_path / "a.html").read_text()
     assert "<svg" in (tmp_path / "a.svg").read_text()

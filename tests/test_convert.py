@@ -23,7 +23,9 @@ def source(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".edf", ".hea"])
-@pytest.mark.parametrize(("fs", "gain", "unit"), [(250, 1, "mV"), (513.625, 300, "mV"), (198.95, 1e5, "counts")])
+@pytest.mark.parametrize(
+    ("fs", "gain", "unit"), [(250, 1, "mV"), (513.625, 300, "mV"), (198.95, 1e5, "counts")]
+)
 def test_a_round_trip_keeps_everything(tmp_path, suffix, fs, gain, unit):
     record = Record(RECORD.signal * gain, fs, RECORD.leads, unit=unit, derived=["aVF"])
     write_record(record, tmp_path / f"a{suffix}")
@@ -40,14 +42,25 @@ def test_wfdb_and_its_annotations(cli, source, tmp_path):
     np.testing.assert_allclose(back.p_signal.T, RECORD.signal, atol=1e-4)
     beats, truth = marks.sample[np.array(marks.symbol) == "Q"], MADE.beats
     assert errors(beats, truth[~np.isnan(RECORD.signal[0, truth])], 250) == (0, 0)
-    quality = [(bits, note) for bits, note in zip(marks.subtype, marks.aux_note, strict=True) if note]
-    assert quality[2:] == [(1, "missing samples"), (3, "missing samples"), (2, "valid"), (0, "valid")]
+    quality = [
+        (bits, note) for bits, note in zip(marks.subtype, marks.aux_note, strict=True) if note
+    ]
+    assert quality[2:] == [
+        (1, "missing samples"),
+        (3, "missing samples"),
+        (2, "valid"),
+        (0, "valid"),
+    ]
 
 
 def test_edf(cli, source, tmp_path):
     cli("convert", source, tmp_path / "out.edf")
     signal = edfio.read_edf(tmp_path / "out.edf").signals[1]
-    assert (signal.label, signal.sampling_frequency, signal.physical_dimension) == ("aVF", 250, "mV")
+    assert (signal.label, signal.sampling_frequency, signal.physical_dimension) == (
+        "aVF",
+        250,
+        "mV",
+    )
     np.testing.assert_allclose(signal.data[:2000], RECORD.signal[1, :2000], atol=1e-4)
 
 

@@ -31,7 +31,11 @@ def test_code15_joins_on_the_id_and_splits_by_patient(tmp_path):
     (tmp_path / "exams.csv").write_text("\n".join(["exam_id,patient_id,AF,normal_ecg", *rows]))
     dataset = opened(f"code15:{tmp_path}", code_mv_per_unit=0.1)
     entries = {entry.name: entry for entry in dataset.entries}
-    assert (len(entries), entries["7"].load().diagnoses, entries["8"].load().diagnoses) == (30, ("AF",), ())
+    assert (len(entries), entries["7"].load().diagnoses, entries["8"].load().diagnoses) == (
+        30,
+        ("AF",),
+        (),
+    )
     np.testing.assert_allclose(entries["7"].load().record.signal, 0.7 * signal, atol=1e-5)
     assert len({(entry.person, entry.split) for entry in dataset.entries}) == 11
     assert {entry.split for entry in dataset.entries} == set(SPLITS)
@@ -40,11 +44,17 @@ def test_code15_joins_on_the_id_and_splits_by_patient(tmp_path):
 def test_code_test_takes_labels_by_row_and_reads_lazily(tmp_path):
     with h5py.File(tmp_path / "ecg_tracings.hdf5", "w") as file:
         file.create_dataset("tracings", (2, 4096, 12), "f4")
-    (tmp_path / "gold_standard.csv").write_text("1dAVb,RBBB,LBBB,SB,AF,ST\n0,0,0,0,0,0\n0,1,0,0,0,0\n")
+    (tmp_path / "gold_standard.csv").write_text(
+        "1dAVb,RBBB,LBBB,SB,AF,ST\n0,0,0,0,0,0\n0,1,0,0,0,0\n"
+    )
     first, second = opened(f"code-test:{tmp_path}").entries
     with h5py.File(tmp_path / "ecg_tracings.hdf5", "r+") as file:
         file["tracings"][1, 648:-648] = 1
-    assert (first.load().healthy, second.load().diagnoses, second.load().record.duration_s) == (True, ("RBBB",), 7)
+    assert (first.load().healthy, second.load().diagnoses, second.load().record.duration_s) == (
+        True,
+        ("RBBB",),
+        7,
+    )
 
 
 def test_a_malformed_record_is_skipped_counted_and_named(tmp_path, caplog):
@@ -61,16 +71,24 @@ def test_a_malformed_record_is_skipped_counted_and_named(tmp_path, caplog):
 def test_an_own_folder_with_and_without_labels(tmp_path):
     for name in "abc":
         np.save(tmp_path / f"{name}.npy", simulate(5, 250).record.signal)
-    assert [example.usable for _, example in opened(f"folder:{tmp_path}", fs=250).examples(*SPLITS)] == [None] * 3
+    assert [
+        example.usable for _, example in opened(f"folder:{tmp_path}", fs=250).examples(*SPLITS)
+    ] == [None] * 3
     labels = "My study\r\nFile;LABEL;Person;split;fs\r\na.npy;Good;p1;test;250,5\r\n;;\r\nb.npy;bad;P1;;250\r\n"
     (tmp_path / "Labels.csv").write_text(labels, "utf-16")
-    found = [(e.split, x.usable, x.record.fs) for e, x in opened(f"folder:{tmp_path}").examples(*SPLITS)]
+    found = [
+        (e.split, x.usable, x.record.fs) for e, x in opened(f"folder:{tmp_path}").examples(*SPLITS)
+    ]
     assert found == [("test", True, 250.5), ("test", False, 250)]
 
 
 @pytest.mark.parametrize(
     ("labels", "message"),
-    [("name\na.npy", "file"), ("file,label\na.npy,so-so", "good or bad"), ("file,person,split\na.npy,p,val\nb.npy,p,test", "two splits")],
+    [
+        ("name\na.npy", "file"),
+        ("file,label\na.npy,so-so", "good or bad"),
+        ("file,person,split\na.npy,p,val\nb.npy,p,test", "two splits"),
+    ],
 )
 def test_wrong_labels_are_refused(tmp_path, labels, message):
     (tmp_path / "labels.csv").write_text(labels)
@@ -100,8 +118,12 @@ def mirror(monkeypatch):
             pass
 
     def publish(files):
-        sums = "".join(f"{hashlib.sha256(data).hexdigest()} {name}\n" for name, data in files.items())
-        server.files = {f"/{name}": data for name, data in files.items()} | {"/SHA256SUMS.txt": sums.encode()}
+        sums = "".join(
+            f"{hashlib.sha256(data).hexdigest()} {name}\n" for name, data in files.items()
+        )
+        server.files = {f"/{name}": data for name, data in files.items()} | {
+            "/SHA256SUMS.txt": sums.encode()
+        }
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.limit, server.publish = [], None, publish
@@ -121,7 +143,10 @@ def test_a_download_resumes_and_fetches_nothing_twice(cli, mirror, tmp_path):
     mirror.limit, mirror.requests = None, []
     assert cli(*arguments).status == 0
     assert mirror.requests == [("/SHA256SUMS.txt", 0), ("/100.dat", 3 * 2**15)]
-    assert {path.name: path.read_bytes() for path in (tmp_path / "mitdb").iterdir()} == {"100.hea": b"header", "100.dat": data}
+    assert {path.name: path.read_bytes() for path in (tmp_path / "mitdb").iterdir()} == {
+        "100.hea": b"header",
+        "100.dat": data,
+    }
 
 
 def test_a_wrong_checksum_a_stray_path_and_a_wrong_name(cli, mirror, tmp_path):
@@ -139,7 +164,14 @@ def test_a_zenodo_archive_is_checked_and_unpacked(cli, mirror, tmp_path):
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as zipped:
         zipped.writestr("data/gold_standard.csv", "AF\n0\n")
-    listing = {"files": [{"key": "data.zip", "checksum": f"md5:{hashlib.md5(archive.getvalue()).hexdigest()}"}]}
-    mirror.files = {"/7": json.dumps(listing).encode(), "/7/files/data.zip/content": archive.getvalue()}
+    listing = {
+        "files": [
+            {"key": "data.zip", "checksum": f"md5:{hashlib.md5(archive.getvalue()).hexdigest()}"}
+        ]
+    }
+    mirror.files = {
+        "/7": json.dumps(listing).encode(),
+        "/7/files/data.zip/content": archive.getvalue(),
+    }
     assert cli("download", "code-test", "--root", tmp_path, "--url", f"{mirror.url}/7").status == 0
     assert (tmp_path / "code-test/data/gold_standard.csv").read_text() == "AF\n0\n"

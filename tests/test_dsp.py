@@ -44,12 +44,22 @@ def test_running_mean(before, after):
 
 @pytest.mark.parametrize(
     ("method", "kept_hz", "removed_hz"),
-    [("band", [1.2, 38], [0.05, 43]), ("high-pass", [2, 100], [0.1]), ("monitor", [6], [0.2, 100]), ("qrs", [14], [1, 120]), ("qrs-wide", [15], [1, 120]), ("mains", [1, 48, 52, 60], [49.8, 50, 50.2]), ("kalman", [1], [150])],
+    [
+        ("band", [1.2, 38], [0.05, 43]),
+        ("high-pass", [2, 100], [0.1]),
+        ("monitor", [6], [0.2, 100]),
+        ("qrs", [14], [1, 120]),
+        ("qrs-wide", [15], [1, 120]),
+        ("mains", [1, 48, 52, 60], [49.8, 50, 50.2]),
+        ("kalman", [1], [150]),
+    ],
 )
 def test_what_each_filter_passes_without_delay(method, kept_hz, removed_hz):
     for hz in (*kept_hz, *removed_hz):
         filtered = clean(Record(tone(hz), FS), method, mains_hz=50).signal[0]
-        np.testing.assert_allclose(filtered[4000:6000], (hz in kept_hz) * tone(hz)[4000:6000], atol=0.03)
+        np.testing.assert_allclose(
+            filtered[4000:6000], (hz in kept_hz) * tone(hz)[4000:6000], atol=0.03
+        )
 
 
 @pytest.mark.parametrize("mains_hz", [50, 60, None])
@@ -70,7 +80,9 @@ def test_gaps_stay_gaps_at_any_length(method, length):
 
 def test_the_denoiser_beats_the_band_pass_in_muscle_noise():
     noisy, truth = simulate(20, FS, noise="muscle", snr_db=6).record, clean(MADE.record).signal[0]
-    by_model, by_band = (correlation(one.signal[0], truth) for one in (denoise(noisy), clean(noisy)))
+    by_model, by_band = (
+        correlation(one.signal[0], truth) for one in (denoise(noisy), clean(noisy))
+    )
     assert by_model > max(by_band, 0.9)
 
 

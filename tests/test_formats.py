@@ -30,16 +30,28 @@ def test_each_device_by_content(saved, name, packed):
     data, fs, leads, samples = devices.FILES[name]()
     record = ecgml.read(saved(gzip.compress(data) if packed else data))
     assert (record.fs, record.leads) == (pytest.approx(fs, rel=2e-3 * (name == "max86150")), leads)
-    assert record.unit == ("counts" if name in ("long_table", "arduino", "matlab", "matlab4") else "mV")
+    assert record.unit == (
+        "counts" if name in ("long_table", "arduino", "matlab", "matlab4") else "mV"
+    )
     np.testing.assert_allclose(record.signal, samples, atol=2e-5)
 
 
 @pytest.mark.parametrize("name", devices.FILES)
 def test_no_output_names_the_patient(cli, saved, tmp_path, name):
-    path, page, copy = saved(devices.FILES[name]()[0]), tmp_path / "page.html", tmp_path / "copy.edf"
-    runs = [cli("check", path, "--report", page), cli("check", path, "--json"), cli("convert", path, copy)]
+    path, page, copy = (
+        saved(devices.FILES[name]()[0]),
+        tmp_path / "page.html",
+        tmp_path / "copy.edf",
+    )
+    runs = [
+        cli("check", path, "--report", page),
+        cli("check", path, "--json"),
+        cli("convert", path, copy),
+    ]
     assert [run.status for run in runs] == [0, 0, 0]
-    everything = "".join(run.out + run.err for run in runs) + page.read_text() + copy.read_text("latin-1")
+    everything = (
+        "".join(run.out + run.err for run in runs) + page.read_text() + copy.read_text("latin-1")
+    )
     assert not any(word in everything for word in (*devices.PERSON.split(), devices.BORN))
 
 
@@ -48,12 +60,33 @@ def test_only_input_errors_escape_from_damaged_files(saved, tmp_path, name):
     np.save(tmp_path / "a.npy", np.zeros((2, 300)))
     others = {"npy": (tmp_path / "a.npy").read_bytes(), "gzip": gzip.compress(devices.rdsamp()[0])}
     whole, rng = others.get(name) or devices.FILES[name]()[0], np.random.default_rng(0)
-    inserts = [b"", b"\n", b",", b'"', b"-", b"9" * 30, b"e400", b"\0", b"\xff" * 4, b"nan", b" ", b"0"]
+    inserts = [
+        b"",
+        b"\n",
+        b",",
+        b'"',
+        b"-",
+        b"9" * 30,
+        b"e400",
+        b"\0",
+        b"\xff" * 4,
+        b"nan",
+        b" ",
+        b"0",
+    ]
     outcomes = set()
     for _ in range(8 if "matlab" in name else 60):  # scipy's parser is not ours to fuzz
-        data = bytearray(whole[: int(len(whole) ** rng.random())] if rng.random() < 0.3 or "matlab" in name else whole)
+        data = bytearray(
+            whole[: int(len(whole) ** rng.random())]
+            if rng.random() < 0.3 or "matlab" in name
+            else whole
+        )
         for _ in range(rng.integers(6) * ("matlab" not in name)):
-            at = int(min(len(data), 1500) * rng.random() if rng.random() < 0.7 else len(data) * rng.random())
+            at = int(
+                min(len(data), 1500) * rng.random()
+                if rng.random() < 0.7
+                else len(data) * rng.random()
+            )
             new = inserts[rng.integers(len(inserts))]
             data[at : at + (len(new) if rng.random() < 0.5 else rng.integers(12))] = new
         try:
@@ -107,7 +140,9 @@ def test_edf_with_gaps_and_no_record_count(saved):
     data, _, _, samples = devices.edf()
     data = data.replace(b"EDF+C", b"EDF+D").replace(b"+7\x14\x14", b"+9\x14\x14")
     found = ecgml.read(saved(data[:236] + b"-1      " + data[244:])).signal
-    np.testing.assert_allclose(found, np.insert(samples, [7 * 256] * 512, np.nan, axis=1), atol=2e-5)
+    np.testing.assert_allclose(
+        found, np.insert(samples, [7 * 256] * 512, np.nan, axis=1), atol=2e-5
+    )
 
 
 def test_a_mat_file_takes_its_own_info_only(saved):
@@ -122,7 +157,10 @@ def test_a_mat_file_takes_its_own_info_only(saved):
 
 def test_overrides(saved):
     path = saved(devices.shimmer()[0])
-    plain, changed = ecgml.read(path), ecgml.read(path, fs=300, channels=[1], leads=["avf"], unit="uV")
+    plain, changed = (
+        ecgml.read(path),
+        ecgml.read(path, fs=300, channels=[1], leads=["avf"], unit="uV"),
+    )
     assert (changed.fs, changed.leads) == (300, ("aVF",))
     np.testing.assert_allclose(changed.signal, plain.signal[1:] / 1000, rtol=1e-6)
     assert ecgml.read(saved(devices.edf()[0]), channels=["SINE"], fs=100).signal.shape == (1, 80)
@@ -131,7 +169,9 @@ def test_overrides(saved):
 def test_wfdb_keeps_the_ecg_at_its_own_rate(tmp_path):
     ecg = simulate(10, 500).record.signal[0].astype(float)
     signals = {"e_p_signal": [ecg, np.linspace(80, 120, 1250)], "samps_per_frame": [4, 1]}
-    wfdb.wrsamp("a", 125, ["mV", "mmHg"], ["mcl1", "ABP"], fmt=["16", "16"], write_dir=tmp_path, **signals)
+    wfdb.wrsamp(
+        "a", 125, ["mV", "mmHg"], ["mcl1", "ABP"], fmt=["16", "16"], write_dir=tmp_path, **signals
+    )
     for name in ("a", "a.hea", "a.dat"):
         record = ecgml.read(tmp_path / name)
         assert (record.fs, record.leads) == (500, ("MCL1",))
@@ -158,7 +198,9 @@ def test_npy_either_way_round(tmp_path, layout):
         np.testing.assert_array_equal(ecgml.read(tmp_path / "a.npy", fs=250).signal, signal)
 
 
-BOMB = b'<?xml version="1.0"?><!DOCTYPE RestingECG [<!ENTITY a "aaaa">]><RestingECG>&a;</RestingECG>'
+BOMB = (
+    b'<?xml version="1.0"?><!DOCTYPE RestingECG [<!ENTITY a "aaaa">]><RestingECG>&a;</RestingECG>'
+)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +216,11 @@ BOMB = b'<?xml version="1.0"?><!DOCTYPE RestingECG [<!ENTITY a "aaaa">]><Resting
         (devices.withings(0)[0], "no recordings"),
         (devices.dicom(waveform=False)[0], "no waveform"),
         (b"t,ecg\n" + b"".join(b"%.3f,1\n" % (at / 22) for at in range(99)), "too slow"),
-        (b"t (s),ecg\n" + b"".join(b"%.3f,1\n" % (at / 250 + 3e6 * (at > 50)) for at in range(99)), "limit is 31"),
+        (
+            b"t (s),ecg\n"
+            + b"".join(b"%.3f,1\n" % (at / 250 + 3e6 * (at > 50)) for at in range(99)),
+            "limit is 31",
+        ),
         ((b"1.5," * 600 + b"\n") * 4, "limit is 512"),
         (devices.edf()[0][:252] + b"9999", "limit is 512"),
         (gzip.compress(bytes(70 * 2**20), 6), "unpacks to over"),

@@ -22,7 +22,14 @@ SIGNS = st.lists(st.sampled_from([1, -1]), min_size=12, max_size=12)
 
 def test_a_record_in_order():
     assert (FOUND.leads, FOUND.signs, FOUND.doubt) == (STANDARD_LEADS, (1,) * 12, None)
-    assert FOUND.runner_up.confidence < 0.1 < 0.9 < FOUND.confidence <= min(FOUND.channel_confidence) < 1
+    assert (
+        FOUND.runner_up.confidence
+        < 0.1
+        < 0.9
+        < FOUND.confidence
+        <= min(FOUND.channel_confidence)
+        < 1
+    )
     assert 0.7 < FOUND.correctness < 1
 
 
@@ -68,7 +75,11 @@ def test_algebra_finds_the_limb_leads_at_any_gains(spread, signs):
 @pytest.mark.parametrize("channel", [2, 8])
 def test_one_dead_channel_spoils_no_other(spoil, channel):
     signal = RECORD.signal.copy()
-    signal[channel] = {"flat": 0, "missing": np.nan, "noise": np.random.default_rng(0).normal(0, 3, 5000)}[spoil]
+    signal[channel] = {
+        "flat": 0,
+        "missing": np.nan,
+        "noise": np.random.default_rng(0).normal(0, 3, 5000),
+    }[spoil]
     found = label_leads(Record(signal, 500))
     assert (found.leads, found.signs) == (STANDARD_LEADS, (1,) * 12)
     assert f"Channel {channel + 1} shows no heartbeat" in found.doubt
@@ -78,7 +89,11 @@ def test_one_dead_channel_spoils_no_other(spoil, channel):
 def test_separate_sensors():
     starts = np.random.default_rng(0).integers(100, size=12)
     gains = np.random.default_rng(0).uniform(0.5, 2, (12, 1))
-    record = Record(np.array([lead[at : at + 4800] for lead, at in zip(RECORD.signal, starts, strict=True)]) * gains, 500)
+    record = Record(
+        np.array([lead[at : at + 4800] for lead, at in zip(RECORD.signal, starts, strict=True)])
+        * gains,
+        500,
+    )
     found = label_leads(record, flips=False, align=True)
     assert found.leads == STANDARD_LEADS
     assert np.ptp(np.array(found.delays_s) + starts / 500) < 0.012
@@ -128,13 +143,22 @@ def recorded(right_arm="RA", left_arm="LA", left_leg="LL"):
 @pytest.mark.parametrize("leads", [STANDARD_LEADS, INDEPENDENT_LEADS[::-1], STANDARD_LEADS[:6]])
 @pytest.mark.parametrize(
     ("cables", "swap"),
-    [("RA LA LL", None), ("LA RA LL", "LA-RA"), ("LL LA RA", "RA-LL"), ("RA LL LA", "LA-LL"), ("LA LL RA", "clockwise"), ("LL RA LA", "counterclockwise")],
+    [
+        ("RA LA LL", None),
+        ("LA RA LL", "LA-RA"),
+        ("LL LA RA", "RA-LL"),
+        ("RA LL LA", "LA-LL"),
+        ("LA LL RA", "clockwise"),
+        ("LL RA LA", "counterclockwise"),
+    ],
 )
 def test_limb_swaps_are_named_and_undone(leads, cables, swap):
     record = only(recorded(*cables.split()), leads)
     found = check_placement(record)
     assert found.swap == swap
-    np.testing.assert_allclose(found.apply(record).signal, only(recorded(), leads).signal, atol=1e-5)
+    np.testing.assert_allclose(
+        found.apply(record).signal, only(recorded(), leads).signal, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("swap", [*SCORED[5:], *STORED_ORDERS])
@@ -145,7 +169,9 @@ def test_chest_swaps_and_stored_orders_are_named_and_undone(swap):
     np.testing.assert_array_equal(found.apply(record).signal, RECORD.signal)
 
 
-@pytest.mark.parametrize(("cables", "swap"), [("RL LA LL", "RA-RL"), ("RA RL LL", "LA-RL"), ("RL LL LA", "arms-legs")])
+@pytest.mark.parametrize(
+    ("cables", "swap"), [("RL LA LL", "RA-RL"), ("RA RL LL", "LA-RL"), ("RL LL LA", "arms-legs")]
+)
 def test_a_right_leg_swap_is_named_but_cannot_be_undone(cables, swap):
     record = recorded(*cables.split())
     found = check_placement(record)
@@ -158,11 +184,20 @@ def test_dextrocardia_is_no_arm_swap():
     heart = np.linalg.pinv(DOWER) @ only(RECORD, INDEPENDENT_LEADS).signal
     # Mirrored, and further from each chest electrode in turn.
     chest = DOWER[2:] @ (heart * [[-1], [1], [1]]) * np.linspace(1, 0.25, 6)[:, None]
-    found = check_placement(Record(np.vstack([recorded("LA", "RA").signal[:6], chest]), 500, STANDARD_LEADS))
+    found = check_placement(
+        Record(np.vstack([recorded("LA", "RA").signal[:6], chest]), 500, STANDARD_LEADS)
+    )
     assert (found.swap, found.dextrocardia) == (None, True)
 
 
-@pytest.mark.parametrize("record", [Record(RECORD.signal, 500), only(RECORD, ["I", "II"]), Record(RECORD.signal[:6], 500, ["I", "II"] * 3)])
+@pytest.mark.parametrize(
+    "record",
+    [
+        Record(RECORD.signal, 500),
+        only(RECORD, ["I", "II"]),
+        Record(RECORD.signal[:6], 500, ["I", "II"] * 3),
+    ],
+)
 def test_placement_needs_named_leads(record):
     with pytest.raises(InputError, match="ecgml label"):
         check_placement(record)
@@ -172,7 +207,9 @@ def test_the_commands(cli, tmp_path):
     write_record(recorded("LA", "RA"), tmp_path / "in.csv")
     run = cli("label", tmp_path / "in.csv", "--output", tmp_path / "out.csv")
     assert run.out.splitlines()[1].split()[:4] == ["1", "I", "I", "inverted"]
-    np.testing.assert_allclose(ecgml.read(tmp_path / "out.csv").signal, recorded().signal, atol=1e-5)
+    np.testing.assert_allclose(
+        ecgml.read(tmp_path / "out.csv").signal, recorded().signal, atol=1e-5
+    )
     assert cli("label", tmp_path / "in.csv", "--json").objects[0]["leads"][:3] == ["I", "III", "II"]
     (checked,) = cli("check", tmp_path / "in.csv", "--json", "--strict").objects
     assert (checked["valid"], checked["placement"]["swap"]) == (True, "LA-RA")

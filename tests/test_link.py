@@ -23,7 +23,9 @@ def over_a_lossy_link(seed, never=(), **options):
             for _ in range(rng.integers(1, 3)):
                 heapq.heappush(air, (now + rng.uniform(0, 4), index))
 
-    stream = PacketStream(first=0, request=lambda n: send(now - (now - n) % 256, 0.02), patience=40, **options)
+    stream = PacketStream(
+        first=0, request=lambda n: send(now - (now - n) % 256, 0.02), patience=40, **options
+    )
     parts = []
     for now in range(len(PACKETS) + 20):
         if now < len(PACKETS):
@@ -105,7 +107,9 @@ def test_the_beacon_table():
 
 def test_the_command(cli):
     assert cli("link", "--sweep", "--beacons").out.startswith("No: 12 sensors make 192 kbit/s")
-    (telemetry,) = cli("link", "--sensors", 2, "--fs", 750, "--bits", 12, "--json", "--sweep").objects
+    (telemetry,) = cli(
+        "link", "--sensors", 2, "--fs", 750, "--bits", 12, "--json", "--sweep"
+    ).objects
     assert (telemetry["fits"], telemetry["needed_kbit_per_s"]) == (True, 18)
     assert [row["fits"] for row in telemetry["by_fs"]] == [True] * 4 + [False] * 2
     assert cli("link", "--sensors", 0).refused("positive")

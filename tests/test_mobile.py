@@ -42,7 +42,9 @@ def tensors(vectors):
 def test_each_file_gives_its_golden_vectors(mobile, name, suffix):
     golden = json.loads((mobile / f"{name.partition('.')[0]}.golden.json").read_text())
     expected = tensors(golden["outputs"].get(name, golden["outputs"]))
-    found = onnxruntime.InferenceSession(mobile / f"{name}{suffix}").run(list(expected), tensors(golden["inputs"]))
+    found = onnxruntime.InferenceSession(mobile / f"{name}{suffix}").run(
+        list(expected), tensors(golden["inputs"])
+    )
     for own, wanted in zip(found, expected.values(), strict=True):
         np.testing.assert_allclose(own, wanted, atol=1e-3, rtol=1e-3)
     assert "NNAPI" in (mobile / f"{name}.usability.txt").read_text()
@@ -72,12 +74,16 @@ def test_the_bundled_phone_model_is_the_current_export(mobile):
     samples = simulate(6, 512).record.signal
     bundled, fresh = open_model("quality-512"), open_model(mobile / "quality.onnx")
     assert bundled.spec == fresh.spec
-    np.testing.assert_allclose(bundled.run(samples=samples)["peak"], fresh.run(samples=samples)["peak"], atol=1e-5)
+    np.testing.assert_allclose(
+        bundled.run(samples=samples)["peak"], fresh.run(samples=samples)["peak"], atol=1e-5
+    )
 
 
 def test_refusals(cli, tmp_path):
     assert cli("export", "--mobile", "-o", tmp_path).refused("--fs")
-    assert cli("export", "baseline", "--mobile", "--fs", 500, "-o", tmp_path).refused("cannot be made mobile")
+    assert cli("export", "baseline", "--mobile", "--fs", 500, "-o", tmp_path).refused(
+        "cannot be made mobile"
+    )
     assert not list(tmp_path.iterdir())
 
 
@@ -90,7 +96,9 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-gpu", "--disable-quic"]
+        )
 
 
 @pytest.fixture
@@ -125,14 +133,18 @@ def assert_same_verdict(found, expected):
         assert found[name] == expected[name]
     assert found["score"] == pytest.approx(expected["score"], abs=1e-3)
     for own, other in zip(found["leads"], expected["leads"], strict=True):
-        assert [one["reason"] for one in own["windows"]] == [one["reason"] for one in other["windows"]]
+        assert [one["reason"] for one in own["windows"]] == [
+            one["reason"] for one in other["windows"]
+        ]
         assert own["inverted"] == other["inverted"]
         np.testing.assert_allclose(own["peaks"], other["peaks"], atol=1)
 
 
 def test_the_browser_reproduces_the_golden_vectors(page, mobile):
     golden = json.loads((mobile / "quality.golden.json").read_text())
-    verdict, outputs = page.evaluate(IN_THE_BROWSER, [[golden["inputs"]["samples"]["values"]], ["I"], 100])
+    verdict, outputs = page.evaluate(
+        IN_THE_BROWSER, [[golden["inputs"]["samples"]["values"]], ["I"], 100]
+    )
     for name, vector in golden["outputs"]["quality"].items():
         np.testing.assert_allclose(outputs[name], vector["values"], atol=1e-3, rtol=1e-3)
     assert_same_verdict(verdict, golden["assessment"])
@@ -151,7 +163,9 @@ def test_the_javascript_rules_agree_with_python(page, mobile):
         simulate(15, 512, leads=["I"], rhythm="fibrillation").record,
     ]
     for record in records:
-        verdict, _ = page.evaluate(IN_THE_BROWSER, [record.signal.tolist(), list(record.leads), 777])
+        verdict, _ = page.evaluate(
+            IN_THE_BROWSER, [record.signal.tolist(), list(record.leads), 777]
+        )
         assert_same_verdict(verdict, ecgml.assess(record, mobile / "quality.onnx").to_dict())
 
 
@@ -170,7 +184,10 @@ def test_the_page_plays_a_simulation_and_a_users_file(page, tmp_path):
     page.select_option("#speed", "10")
     assert play("bad").startswith("Not usable: noise")
     assert "sampling rate" in play("file", "bare.csv")
-    assert (play("file", "mine.csv"), int(page.inner_text("#rate"))) == ("Usable", pytest.approx(90, abs=3))
+    assert (play("file", "mine.csv"), int(page.inner_text("#rate"))) == (
+        "Usable",
+        pytest.approx(90, abs=3),
+    )
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     assert page.request.get(f"{page.url}package.json").status == 404
 
@@ -179,7 +196,10 @@ def test_the_page_plays_a_simulation_and_a_users_file(page, tmp_path):
 def test_the_report_fits_the_screen_and_loads_nothing(browser, cli, tmp_path, width):
     write_record(miswired(twelve_leads(seed=2), "LA-RA"), tmp_path / "twelve.csv")
     write_record(simulate(7300, 100).record, tmp_path / "hours.edf")
-    for name, wanted in (("twelve.csv", ["Suspected swap: LA-RA", "Twelve leads", "Frontal axis"]), ("hours.edf", ["Overview", "2:00:00", "RR scatter", "Beat template"])):
+    for name, wanted in (
+        ("twelve.csv", ["Suspected swap: LA-RA", "Twelve leads", "Frontal axis"]),
+        ("hours.edf", ["Overview", "2:00:00", "RR scatter", "Beat template"]),
+    ):
         cli("check", tmp_path / name, "--report", tmp_path / "page.html")
         page, requests = browser.new_page(viewport={"width": width, "height": 800}), []
         page.on("request", requests.append)

@@ -27,7 +27,9 @@ def eventful(fs, leads):
     made = simulate(45, fs, leads=leads, rhythm="ectopic")
     record = with_burst(made.record, made.beats, "motion", -6, (5, 9))
     record = with_stretch(with_stretch(record, 14, 14.7, np.nan), 20, 23, 1.5)
-    record.signal[:, round(30 * fs) : round(35 * fs)].clip(-0.05, 0.1, record.signal[:, round(30 * fs) : round(35 * fs)])
+    record.signal[:, round(30 * fs) : round(35 * fs)].clip(
+        -0.05, 0.1, record.signal[:, round(30 * fs) : round(35 * fs)]
+    )
     return record
 
 
@@ -42,12 +44,18 @@ def test_finish_equals_assess_however_the_samples_are_cut(fs, leads, sizes, mode
     for chunk in np.split(record.signal, np.cumsum(np.resize(sizes, 1200)), axis=1):
         live += monitor.push(chunk)
     found, expected = monitor.finish(), assess(record, model)
-    assert (found.valid, found.reason, found.advice) == (expected.valid, expected.reason, expected.advice)
+    assert (found.valid, found.reason, found.advice) == (
+        expected.valid,
+        expected.reason,
+        expected.advice,
+    )
     assert found.heart_rate_bpm == expected.heart_rate_bpm
     np.testing.assert_array_equal(found.peaks, expected.peaks)
     for own, other in zip(found.leads, expected.leads, strict=True):
         assert [w.reason for w in own.windows] == [w.reason for w in other.windows]
-        np.testing.assert_allclose([w.score for w in own.windows], [w.score for w in other.windows], atol=1e-5)
+        np.testing.assert_allclose(
+            [w.score for w in own.windows], [w.score for w in other.windows], atol=1e-5
+        )
     if len(leads) == 1:
         assert live == found.leads[0].windows[: len(live)]
 
@@ -70,7 +78,11 @@ def test_the_sample_buffer_stays_bounded():
 
 def test_it_says_when_the_record_can_no_longer_pass():
     made = simulate(90, 250)
-    record, monitor, bad = with_burst(made.record, made.beats, "muscle", -15, (10, 40)), Monitor(250), 0
+    record, monitor, bad = (
+        with_burst(made.record, made.beats, "muscle", -15, (10, 40)),
+        Monitor(250),
+        0,
+    )
     for chunk in record.signal[0].reshape(-1, 125):
         bad += sum(not window.valid for window in monitor.push(chunk))
         assert monitor.can_pass == (bad <= 17)
@@ -100,10 +112,15 @@ def test_an_empty_recording_has_a_verdict():
 
 @given(st.integers(1, 12))
 def test_lines_parse_the_same_in_any_pieces(size):
-    data, parser = b"\xef\xbb\xbfready\r\n2\r\n1,2\r\n3, 4\r\n!\r\n5,\xff\r\n\r\n7\t8,5\r\n9 10", LineParser(None)
+    data, parser = (
+        b"\xef\xbb\xbfready\r\n2\r\n1,2\r\n3, 4\r\n!\r\n5,\xff\r\n\r\n7\t8,5\r\n9 10",
+        LineParser(None),
+    )
     parts = [parser.feed(data[at : at + size]) for at in range(0, len(data), size)]
     rows = np.hstack([part for part in (*parts, parser.feed(b"", last=True)) if part.size])
-    np.testing.assert_array_equal(rows, [[1, 3, np.nan, np.nan, 7, 9], [2, 4, np.nan, np.nan, 8.5, 10]])
+    np.testing.assert_array_equal(
+        rows, [[1, 3, np.nan, np.nan, 7, 9], [2, 4, np.nan, np.nan, 8.5, 10]]
+    )
     assert parser.n_unreadable == 1
 
 
@@ -111,19 +128,36 @@ def test_standard_input_with_an_unreadable_line(tmp_path):
     lines = LINES.splitlines()
     lines[100] = "oops"
     arguments = command("monitor", "--fs", 250, "--json", "--save", tmp_path / "kept.csv")
-    done = subprocess.run(arguments, input="\n".join(lines), capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        arguments, input="\n".join(lines), capture_output=True, text=True, check=True
+    )
     assert "Line 101" in done.stderr
     assert done.stdout.count('"event": "window"') == 53
     assert '"event": "verdict", "valid": true' in done.stdout.splitlines()[-1]
     kept = ecgml.read(tmp_path / "kept.csv")
-    assert (kept.fs, kept.duration_s, np.flatnonzero(np.isnan(kept.signal)).tolist()) == (250, 30, [100])
+    assert (kept.fs, kept.duration_s, np.flatnonzero(np.isnan(kept.signal)).tolist()) == (
+        250,
+        30,
+        [100],
+    )
 
 
 def test_a_serial_port_and_ctrl_c(tmp_path):
     controller, device = pty.openpty()
     tty.setraw(device)
-    arguments = command("monitor", "--serial", os.ttyname(device), "--fs", 250, "--json", "--save", tmp_path / "kept")
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    arguments = command(
+        "monitor",
+        "--serial",
+        os.ttyname(device),
+        "--fs",
+        250,
+        "--json",
+        "--save",
+        tmp_path / "kept",
+    )
+    with subprocess.Popen(
+        arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         assert "Reading" in process.stderr.readline()  # opening a port drops what came before
         with os.fdopen(controller, "w") as sensor:
             sensor.write(LINES)
@@ -140,7 +174,9 @@ def test_a_serial_port_and_ctrl_c(tmp_path):
 
 def test_a_replay_stops_when_asked(cli, tmp_path):
     write_record(MADE.record, tmp_path / "a.csv")
-    *windows, verdict = cli("monitor", tmp_path / "a.csv", "--speed", 50, "--seconds", 12, "--json").objects
+    *windows, verdict = cli(
+        "monitor", tmp_path / "a.csv", "--speed", 50, "--seconds", 12, "--json"
+    ).objects
     assert (verdict["duration_s"], verdict["valid"], len(windows)) == (12, True, 17)
     assert windows[-1]["heart_rate_bpm"] == pytest.approx(72, abs=3)
 

@@ -25,21 +25,33 @@ def held_out(name):
     return [example for _, example in dataset(name).examples("test")]
 
 
-@pytest.mark.parametrize("name", ["mitdb", "vfdb", "cinc2017", "cinc2011", "ptbxl", "chapman", "ludb"])
+@pytest.mark.parametrize(
+    "name", ["mitdb", "vfdb", "cinc2017", "cinc2011", "ptbxl", "chapman", "ludb"]
+)
 def test_nobody_is_in_two_splits(name):
     entries = [entry for entry in dataset(name).entries if entry.split in SPLITS]
-    assert len({entry.person for entry in entries}) == len({(entry.person, entry.split) for entry in entries})
+    assert len({entry.person for entry in entries}) == len(
+        {(entry.person, entry.split) for entry in entries}
+    )
     assert {entry.split for entry in entries} == set(SPLITS)
 
 
 def test_the_traps_of_each_database():
     mitdb = {entry.name: entry for entry in dataset("mitdb").entries}
-    assert (mitdb["201"].split, mitdb["202"].split, len(mitdb["100"].load().beats)) == ("unused", "test", 2273)
+    assert (mitdb["201"].split, mitdb["202"].split, len(mitdb["100"].load().beats)) == (
+        "unused",
+        "test",
+        2273,
+    )
     assert "VFL" in {span.label for span in mitdb["207"].load().rhythms}
     first, second, third = dataset("ludb").entries[0].load().record.signal[:3]
     assert np.abs(second - first - third).mean() < 0.01
-    noise = {entry.split: entry.load().record for entry in dataset("nstdb").entries if entry.name == "em"}
-    assert noise["test"].duration_s == pytest.approx((noise["train"].duration_s + noise["val"].duration_s) / 2, abs=1)
+    noise = {
+        entry.split: entry.load().record for entry in dataset("nstdb").entries if entry.name == "em"
+    }
+    assert noise["test"].duration_s == pytest.approx(
+        (noise["train"].duration_s + noise["val"].duration_s) / 2, abs=1
+    )
 
 
 def test_the_first_example_of_the_readme(cli, data):
@@ -49,40 +61,73 @@ def test_the_first_example_of_the_readme(cli, data):
 
 def test_beats_on_ds2():
     examples = held_out("mitdb")
-    counts = [cases.match_example(ecgml.assess(cases.one_lead(one.record)).peaks, one).counts for one in examples]
+    counts = [
+        cases.match_example(ecgml.assess(cases.one_lead(one.record)).peaks, one).counts
+        for one in examples
+    ]
     assert len(examples) == 22
     assert f1_score(*np.sum(counts, axis=0)) >= 0.997
 
 
 def test_verdicts_on_cinc2017():
     examples = held_out("cinc2017")
-    results, kinds = [ecgml.assess(one.record) for one in examples], np.array([one.category for one in examples])
-    valid, review = (np.array([getattr(one, name) for one in results]) for name in ("valid", "needs_review"))
+    results, kinds = (
+        [ecgml.assess(one.record) for one in examples],
+        np.array([one.category for one in examples]),
+    )
+    valid, review = (
+        np.array([getattr(one, name) for one in results]) for name in ("valid", "needs_review")
+    )
     assert auroc([one.score for one in results], kinds != "~")(np.ones(len(kinds))) >= 0.98
     assert min(valid[kinds == kind].mean() for kind in "NAO") >= 0.95
     assert valid[kinds == "~"].mean() <= 0.2
-    assert (review[kinds == "N"].mean() <= 0.02, review[kinds == "~"].mean() <= 0.05) == (True, True)
+    assert (review[kinds == "N"].mean() <= 0.02, review[kinds == "~"].mean() <= 0.05) == (
+        True,
+        True,
+    )
 
 
 def test_ventricular_episodes_are_kept():
-    results = [ecgml.assess(part) for one in held_out("vfdb") for _, part in cases.ventricular_episodes(one)]
+    results = [
+        ecgml.assess(part)
+        for one in held_out("vfdb")
+        for _, part in cases.ventricular_episodes(one)
+    ]
     assert np.mean([one.valid or one.needs_review for one in results]) >= 0.9
 
 
 def test_pressure_pulse_and_breathing_never_pass():
     records = [example.record for _, example in dataset("icu").examples(*SPLITS)]
-    results = [ecgml.assess(cases.one_lead(one, at)) for one in records for at in range(len(one.signal))]
+    results = [
+        ecgml.assess(cases.one_lead(one, at)) for one in records for at in range(len(one.signal))
+    ]
     assert {(one.valid, one.heart_rate_bpm) for one in results} == {(False, None)}
 
 
 def test_labels_swaps_and_synthesis_on_chapman():
     records, rng = [one.record for one in held_out("chapman")[:60]], np.random.default_rng(0)
     mixed = [shuffled(record, STANDARD_LEADS, False, False, rng) for record in records]
-    assert np.mean([ecgml.label_leads(one, flips=False).leads == tuple(dict(truth)) for one, truth in mixed]) >= 0.85
-    assert np.mean([ecgml.check_placement(miswired(one, "LA-RA")).swap == "LA-RA" for one in records]) >= 0.9
+    assert (
+        np.mean(
+            [
+                ecgml.label_leads(one, flips=False).leads == tuple(dict(truth))
+                for one, truth in mixed
+            ]
+        )
+        >= 0.85
+    )
+    assert (
+        np.mean([ecgml.check_placement(miswired(one, "LA-RA")).swap == "LA-RA" for one in records])
+        >= 0.9
+    )
     assert np.mean([ecgml.check_placement(one).swap is None for one in records]) >= 0.93
     made = [ecgml.synthesize(only(one, ["I", "II", "V2"])) for one in records]
-    assert np.median([correlation(a.signal[10], b.signal[10]) for a, b in zip(made, records, strict=True)]) >= 0.85
+    assert (
+        np.median(
+            [correlation(a.signal[10], b.signal[10]) for a, b in zip(made, records, strict=True)]
+        )
+        >= 0.85
+    )
 
 
 def test_waves_on_ludb():
@@ -124,8 +169,12 @@ def test_waves_on_ludb():
     ],
 )
 def test_device_files(data, name, fs, n_leads, duration_s, first_mv, rate_bpm):
-    record = ecgml.read(data / "devices" / name, fs=fs if "serial" in name or "long" in name else None)
-    assert (record.fs, len(record.signal), record.duration_s) == pytest.approx((fs, n_leads, duration_s), abs=0.06)
+    record = ecgml.read(
+        data / "devices" / name, fs=fs if "serial" in name or "long" in name else None
+    )
+    assert (record.fs, len(record.signal), record.duration_s) == pytest.approx(
+        (fs, n_leads, duration_s), abs=0.06
+    )
     assert first_mv is None or record.signal[0, 0] == pytest.approx(first_mv, abs=1e-5)
     result = ecgml.assess(record)
     assert (result.valid, result.needs_review) == (rate_bpm is not None, False)
@@ -133,7 +182,12 @@ def test_device_files(data, name, fs, n_leads, duration_s, first_mv, rate_bpm):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("arduino_22hz.csv", "too slow"), ("withings_empty.csv", "no recordings"), ("arduino_serial.txt", "--fs")]
+    ("name", "words"),
+    [
+        ("arduino_22hz.csv", "too slow"),
+        ("withings_empty.csv", "no recordings"),
+        ("arduino_serial.txt", "--fs"),
+    ],
 )
 def test_device_files_that_are_refused(cli, data, name, words):
     assert cli("check", data / "devices" / name).refused(words)

@@ -39,17 +39,30 @@ def test_bad_input_names_cause_and_fix(arguments, message):
 
 @pytest.mark.parametrize(
     ("written", "name"),
-    [("avr", "aVR"), ("AVF", "aVF"), ("Lead ii", "II"), ("ECG V1", "V1"), ("DIII", "III"), ("mlii", "MLII"), ("MDC_ECG_LEAD_AVL", "aVL"), ("chest", "chest")],
+    [
+        ("avr", "aVR"),
+        ("AVF", "aVF"),
+        ("Lead ii", "II"),
+        ("ECG V1", "V1"),
+        ("DIII", "III"),
+        ("mlii", "MLII"),
+        ("MDC_ECG_LEAD_AVL", "aVL"),
+        ("chest", "chest"),
+    ],
 )
 def test_lead_names_in_any_case(written, name):
     assert canonical_name(written) == name
 
 
 def test_limb_algebra():
-    np.testing.assert_allclose(limb_leads(np.array([2.0]), np.array([3.0]))[:, 0], [2, 3, 1, -2.5, 0.5, 2])
+    np.testing.assert_allclose(
+        limb_leads(np.array([2.0]), np.array([3.0]))[:, 0], [2, 3, 1, -2.5, 0.5, 2]
+    )
 
 
-@pytest.mark.parametrize("name", ["assess", "label_leads", "check_placement", "synthesize", "measure"])
+@pytest.mark.parametrize(
+    "name", ["assess", "label_leads", "check_placement", "synthesize", "measure"]
+)
 def test_an_array_in_place_of_a_record_is_refused(name):
     with pytest.raises(InputError, match="Record"):
         getattr(ecgml, name)(np.zeros(1000))

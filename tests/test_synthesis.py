@@ -20,10 +20,15 @@ HEART = np.linalg.pinv(DOWER) @ only(RECORD, INDEPENDENT_LEADS).signal
 
 @pytest.mark.parametrize("pair", list(combinations(STANDARD_LEADS[:6], 2)))
 def test_any_two_limb_leads_give_the_others_exactly(pair):
-    np.testing.assert_allclose(synthesize(only(RECORD, pair)).signal[:6], RECORD.signal[:6], atol=1e-5)
+    np.testing.assert_allclose(
+        synthesize(only(RECORD, pair)).signal[:6], RECORD.signal[:6], atol=1e-5
+    )
 
 
-@given(st.lists(st.sampled_from(STANDARD_LEADS), min_size=1, unique=True), st.sampled_from([100, 513.625]))
+@given(
+    st.lists(st.sampled_from(STANDARD_LEADS), min_size=1, unique=True),
+    st.sampled_from([100, 513.625]),
+)
 def test_measured_leads_come_back_unchanged_and_the_rest_are_marked(names, fs):
     given_leads = only(twelve_leads(fs=fs), names)
     made = synthesize(given_leads)
@@ -37,13 +42,22 @@ def test_estimates_resemble_the_truth_in_any_unit():
     three = only(RECORD, ["I", "II", "V2"])
     for record in (three, Record(three.signal * 2000, 250, three.leads, unit="counts")):
         made = synthesize(record)
-        assert np.mean([correlation(made.signal[row], RECORD.signal[row]) for row in (6, 8, 9, 10, 11)]) > 0.85
+        assert (
+            np.mean(
+                [correlation(made.signal[row], RECORD.signal[row]) for row in (6, 8, 9, 10, 11)]
+            )
+            > 0.85
+        )
         assert 0.5 < made.signal[10].std() / record.signal[0].std() < 3
 
 
 def test_gaps_flat_leads_and_nothing_at_all():
     gapped = synthesize(with_stretch(only(RECORD, ["I", "II"]), 2, 3, np.nan))
-    assert np.isnan(gapped.signal).all(axis=0).sum() == np.isnan(gapped.signal).any(axis=0).sum() == 250
+    assert (
+        np.isnan(gapped.signal).all(axis=0).sum()
+        == np.isnan(gapped.signal).any(axis=0).sum()
+        == 250
+    )
     assert np.isnan(synthesize(Record(np.zeros(500), 250, ["I"])).signal[6:]).all()
     assert synthesize(Record(np.empty(0), 250, ["I"])).signal.shape == (12, 0)
 
@@ -55,9 +69,15 @@ def test_channels_without_names_are_refused(leads):
 
 
 def test_the_published_matrices():
-    np.testing.assert_allclose(TRANSFORMS["inverse-dower"].weights, np.linalg.pinv(DOWER), atol=6e-4)
-    np.testing.assert_allclose(np.diag(TRANSFORMS["kors"].weights @ DOWER), [0.97, 1.01, 0.89], atol=0.01)
-    np.testing.assert_allclose(synthesize(Record(HEART, 250, ["vx", "Y", "z"])).signal, RECORD.signal, atol=1e-5)
+    np.testing.assert_allclose(
+        TRANSFORMS["inverse-dower"].weights, np.linalg.pinv(DOWER), atol=6e-4
+    )
+    np.testing.assert_allclose(
+        np.diag(TRANSFORMS["kors"].weights @ DOWER), [0.97, 1.01, 0.89], atol=0.01
+    )
+    np.testing.assert_allclose(
+        synthesize(Record(HEART, 250, ["vx", "Y", "z"])).signal, RECORD.signal, atol=1e-5
+    )
     with pytest.warns(InputWarning, match="provisional"):
         easi = synthesize(Record(np.eye(3), 250, ["ES", "as", "A-I"]))
     np.testing.assert_allclose(easi.signal[2], [-0.028, 1.272, -1.464], atol=1e-6)
@@ -73,11 +93,23 @@ def test_three_pads_and_their_condition():
 
 def test_a_personal_transform_is_fitted_saved_and_used(cli, tmp_path):
     pads = np.array([[1, 0.3, 0], [0, 1, 0.4], [0.2, 0, 1]]) @ HEART
-    write_record(Record(np.vstack([pads, RECORD.signal]), 250, ["a", "b", "c", *STANDARD_LEADS]), tmp_path / "both.csv")
+    write_record(
+        Record(np.vstack([pads, RECORD.signal]), 250, ["a", "b", "c", *STANDARD_LEADS]),
+        tmp_path / "both.csv",
+    )
     write_record(Record(pads, 250, ["a", "b", "c"]), tmp_path / "pads.csv")
     mine, twelve = tmp_path / "mine.json", tmp_path / "twelve.edf"
     assert cli("synthesize", tmp_path / "both.csv", "--fit", "a,b,c", "--output", mine).status == 0
-    run = cli("synthesize", tmp_path / "pads.csv", "--transform", mine, "-o", twelve, "--plot", tmp_path / "a.svg")
+    run = cli(
+        "synthesize",
+        tmp_path / "pads.csv",
+        "--transform",
+        mine,
+        "-o",
+        twelve,
+        "--plot",
+        tmp_path / "a.svg",
+    )
     assert "Derived, not measured: I, II" in run.out
     assert "derived" in (tmp_path / "a.svg").read_text()
     assert ecgml.read(twelve).derived == STANDARD_LEADS

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecgml
+from devices import apple, stamps
 from ecgml import InputError, InputWarning
 from ecgml.io import text
-from devices import stamps
 from ecgml.simulate import simulate
 
 SIGNAL = simulate(3, 250, leads=["I", "II"]).record.signal.astype(float).round(3)
@@ -35,24 +35,39 @@ def read(tmp_path):
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
     ending=st.sampled_from(["\n", "\r\n", "\r"]),
-    marks=st.sampled_from([(",", "."), (", ", "."), (";", "."), (";", ","), ("\t", ","), ("|", "."), (",", ",")]),
+    marks=st.sampled_from(
+        [(",", "."), (", ", "."), (";", "."), (";", ","), ("\t", ","), ("|", "."), (",", ",")]
+    ),
     time=st.sampled_from(list(TIMES)),
     case=st.sampled_from([str, str.upper, str.lower]),
-    extras=st.sets(st.sampled_from(["title", "index", "blanks", "quotes", "trailing", "footer", "bare"])),
+    extras=st.sets(
+        st.sampled_from(["title", "index", "blanks", "quotes", "trailing", "footer", "bare"])
+    ),
 )
-def test_a_table_reads_the_same_however_it_was_saved(read, encoding, ending, marks, time, case, extras):
+def test_a_table_reads_the_same_however_it_was_saved(
+    read, encoding, ending, marks, time, case, extras
+):
     separator, decimal = marks
-    rows = [[str(stamp), *map(str, values)] for stamp, values in zip(TIMES[time], SIGNAL.T, strict=True)]
+    rows = [
+        [str(stamp), *map(str, values)] for stamp, values in zip(TIMES[time], SIGNAL.T, strict=True)
+    ]
     rows = [[cell.replace(".", decimal) for cell in row] for row in rows]
     header = [case(name) for name in (time, "I (mV)", "II (mV)")]
     if "index" in extras:
         rows, header = [[str(at), *row] for at, row in enumerate(rows)], ["", *header]
     rows = [header] * ("bare" not in extras) + rows
     quote = '"' * ("quotes" in extras or separator == decimal)
-    lines = [separator.join(quote + cell + quote for cell in row) + separator * ("trailing" in extras) for row in rows]
+    lines = [
+        separator.join(quote + cell + quote for cell in row) + separator * ("trailing" in extras)
+        for row in rows
+    ]
     if "blanks" in extras:
         lines[300:300] = ["", separator * 2]
-    lines = ["Résumé of the walk", ""] * ("title" in extras) + lines + ["", "End of data"] * ("footer" in extras)
+    lines = (
+        ["Résumé of the walk", ""] * ("title" in extras)
+        + lines
+        + ["", "End of data"] * ("footer" in extras)
+    )
     record = read(ending.join(lines), encoding)
     assert (record.fs, record.leads) == (250, None if "bare" in extras else ("I", "II"))
     np.testing.assert_allclose(record.signal, SIGNAL, atol=1e-6)
@@ -108,7 +123,9 @@ def test_an_unreadable_row_is_missing_and_reported(read):
     assert np.flatnonzero(np.isnan(signal)).tolist() == [20]
 
 
-@pytest.mark.parametrize("title", ["Zelda Quux", "Name,Zelda Quux", "Patient: 4711", "Born 19.07.1931"])
+@pytest.mark.parametrize(
+    "title", ["Zelda Quux", "Name,Zelda Quux", "Patient: 4711", "Born 19.07.1931"]
+)
 def test_a_title_is_no_channel_name(read, title):
     row = "1.5,2.5\n0.5,1\n" if "," in title else "1.5\n0.5\n"
     assert read(f"{title}\n{row * 5}", fs=100).leads is None
@@ -120,3 +137,21 @@ def test_blocks_may_end_anywhere(read, monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 1001)
     expected = np.where(np.isin(np.arange(3000), kept), np.arange(3000) % 97 / 1000, np.nan)
     np.testing.assert_allclose(read(content, "utf-16").signal[0], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+@pytest.mark.parametrize("padding", [",", ",,,"])
+def test_an_apple_export_saved_again_by_a_spreadsheet(read, mark, padding):
+    data, fs, leads, samples = apple(mark)
+    record = read("".join(f"{line}{padding}\r\n" for line in data.decode().splitlines()))
+    assert (record.fs, record.leads, record.unit) == (fs, leads, "mV")
+    np.testing.assert_allclose(record.signal, samples, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::ecgml.InputWarning")
+def test_a_spoilt_first_row_a_units_row_and_a_total(read):
+    rows = "".join(f"{at / 250},{at + 100},{at % 5},{at % 3}\n" for at in range(1, 60))
+    for units in ("", "s,-,mV,mV\n"):
+        record = read(f"time,n,I,II\n{units}0,100,#DIV/0!,7\n{rows}Total,9999,120,60\n")
+        assert (record.fs, record.leads, record.signal.shape) == (250, ("I", "II"), (2, 60))
+        np.testing.assert_array_equal(record.signal[:, :2], [[np.nan, 1], [7, 1]])

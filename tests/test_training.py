@@ -40,17 +40,28 @@ def places(folder, name="run"):
 def trained(tmp_path_factory):
     folder = tmp_path_factory.mktemp("trained")
     with pytest.raises(SystemExit, match="0"):
-        main(["train", "--config", str(DEMO), *SMALL, *places(folder), "trainer.steps_per_epoch=60"])
+        main(
+            ["train", "--config", str(DEMO), *SMALL, *places(folder), "trainer.steps_per_epoch=60"]
+        )
     return folder
 
 
 def weights(run):
-    return torch.cat([one.flatten() for one in read_checkpoint(run / "last.ckpt")["state_dict"].values()])
+    return torch.cat(
+        [one.flatten() for one in read_checkpoint(run / "last.ckpt")["state_dict"].values()]
+    )
 
 
 def test_training_learns_and_leaves_its_files(trained):
     names = {path.name for path in (trained / "run").iterdir()}
-    assert names == {"best.ckpt", "last.ckpt", "config.yaml", "losses.csv", "losses.png", "model.onnx"}
+    assert names == {
+        "best.ckpt",
+        "last.ckpt",
+        "config.yaml",
+        "losses.csv",
+        "losses.png",
+        "model.onnx",
+    }
     first, last = read_checkpoint(trained / "run/last.ckpt")["ecgml"]["history"]
     assert last["train/loss"] < 0.8 * first["train/loss"]
     made = simulate(20, 250, seed=999)
@@ -92,7 +103,15 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(cli, trained, monkeypatch
 
 
 def test_ddp_with_two_processes(trained):
-    arguments = [sys.executable, ROOT / "train.py", "--config", DEMO, *SMALL, *places(trained, "ddp"), "trainer.devices=2"]
+    arguments = [
+        sys.executable,
+        ROOT / "train.py",
+        "--config",
+        DEMO,
+        *SMALL,
+        *places(trained, "ddp"),
+        "trainer.devices=2",
+    ]
     done = subprocess.run(arguments, capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stdout.count("Wrote")) == (0, 1), done.stderr
     assert read_checkpoint(trained / "ddp/last.ckpt")["global_step"] == 8
@@ -103,10 +122,21 @@ def test_fine_tuning_on_an_own_folder(cli, tmp_path):
     for seed in range(8):
         made = simulate(12, 250, noise="muscle", snr_db=30 if seed % 2 else -10, seed=70_000 + seed)
         write_record(made.record, tmp_path / f"mine/{seed}.csv")
-        rows.append(f"{seed}.csv,{'good' if seed % 2 else 'bad'},{('train', 'train', 'val', 'test')[seed // 2]}")
+        rows.append(
+            f"{seed}.csv,{'good' if seed % 2 else 'bad'},{('train', 'train', 'val', 'test')[seed // 2]}"
+        )
     (tmp_path / "mine/labels.csv").write_text("\n".join(rows))
     names = f"--data.names=[folder:{tmp_path / 'mine'}]"
-    run = cli("train", "-c", CONFIGS / "finetune.yaml", names, "replay=20", "artefacts=20", *BRIEF, *places(tmp_path))
+    run = cli(
+        "train",
+        "-c",
+        CONFIGS / "finetune.yaml",
+        names,
+        "replay=20",
+        "artefacts=20",
+        *BRIEF,
+        *places(tmp_path),
+    )
     assert "keeps its value" in run.err
     tuned, bundled = open_model(tmp_path / "run/model.onnx"), open_model("quality")
     assert tuned.spec["thresholds"] == bundled.spec["thresholds"]
@@ -118,7 +148,14 @@ def test_fine_tuning_on_an_own_folder(cli, tmp_path):
 @pytest.mark.parametrize(
     ("name", "overrides"),
     [
-        ("baseline", ["data.names=[simulated:30]", "dataset_weights={}", "windows={train: 99, val: 50, corrupted: 50}"]),
+        (
+            "baseline",
+            [
+                "data.names=[simulated:30]",
+                "dataset_weights={}",
+                "windows={train: 99, val: 50, corrupted: 50}",
+            ],
+        ),
         ("labeler", ["data.names=[simulated12:20]", "network.width=8"]),
         ("synthesis", ["data.names=[simulated12:20]", "network.fine_width=8"]),
         ("waves", ["data.names=[ludb]"]),
@@ -131,10 +168,24 @@ def test_every_model_trains_exports_and_is_evaluated(cli, tmp_path, request, nam
             for path in source.rglob(f"{number}.*"):
                 (tmp_path / path.name).symlink_to(path)
         overrides = [f"data.names=[ludb:{tmp_path}]"]
-    assert cli("train", "-c", CONFIGS / f"{name}.yaml", *overrides, *BRIEF, *places(tmp_path)).status == 0
+    assert (
+        cli("train", "-c", CONFIGS / f"{name}.yaml", *overrides, *BRIEF, *places(tmp_path)).status
+        == 0
+    )
     scoring = CONFIGS / f"evaluate_{name.replace('baseline', 'quality')}.yaml"
-    output = [f"model={tmp_path / 'run/model.onnx'}", f"output_dir={tmp_path / 'scores'}", "resamples=5"]
-    run = cli("evaluate", "-c", scoring, overrides[0], *output, *["synthetic_junk=0"] * (name == "baseline"))
+    output = [
+        f"model={tmp_path / 'run/model.onnx'}",
+        f"output_dir={tmp_path / 'scores'}",
+        "resamples=5",
+    ]
+    run = cli(
+        "evaluate",
+        "-c",
+        scoring,
+        overrides[0],
+        *output,
+        *["synthetic_junk=0"] * (name == "baseline"),
+    )
     assert run.status == 0, run.err
     assert json.loads((tmp_path / "scores/results.json").read_text())["measures"]
     assert list((tmp_path / "scores").glob("*.png"))
@@ -149,8 +200,18 @@ def test_each_bundled_model_comes_from_its_config_and_can_be_fine_tuned(name):
 
 
 def test_evaluating_a_checkpoint(cli, trained, tmp_path):
-    arguments = ("evaluate", "-c", CONFIGS / "evaluate_quality.yaml", "data.names=[simulated:30]", "synthetic_junk=1")
-    arguments += (f"--model={trained / 'run/last.ckpt'}", f"--output_dir={tmp_path}", "worst_cases=2")
+    arguments = (
+        "evaluate",
+        "-c",
+        CONFIGS / "evaluate_quality.yaml",
+        "data.names=[simulated:30]",
+        "synthetic_junk=1",
+    )
+    arguments += (
+        f"--model={trained / 'run/last.ckpt'}",
+        f"--output_dir={tmp_path}",
+        "worst_cases=2",
+    )
     assert cli(*arguments, "--split=all").refused("was trained on simulated/")
     assert not list(tmp_path.iterdir())
     assert "R-peak F1, first lead" in cli(*arguments).out
@@ -162,8 +223,14 @@ def test_evaluating_a_checkpoint(cli, trained, tmp_path):
 
 def test_a_renamed_training_record_is_still_refused(cli, data, tmp_path):
     np.save(tmp_path / "new name.npy", ecgml.read(data / "mitdb/101").signal)
-    arguments = (f"data={{names: ['folder:{tmp_path}'], fs: 360}}", "split=all", f"output_dir={tmp_path / 'out'}")
-    assert cli("evaluate", "-c", CONFIGS / "evaluate_quality.yaml", *arguments).refused("was trained on")
+    arguments = (
+        f"data={{names: ['folder:{tmp_path}'], fs: 360}}",
+        "split=all",
+        f"output_dir={tmp_path / 'out'}",
+    )
+    assert cli("evaluate", "-c", CONFIGS / "evaluate_quality.yaml", *arguments).refused(
+        "was trained on"
+    )
 
 
 @pytest.mark.parametrize(
@@ -185,7 +252,13 @@ def test_a_wrong_setting_is_refused_before_anything_is_written(cli, tmp_path, ov
 
 
 @pytest.mark.parametrize(
-    ("content", "word"), [("a: [", "YAML"), ("", "no settings"), ("seed: 1\nseed: 2", "twice"), ("format_version: 2", "Upgrade")]
+    ("content", "word"),
+    [
+        ("a: [", "YAML"),
+        ("", "no settings"),
+        ("seed: 1\nseed: 2", "twice"),
+        ("format_version: 2", "Upgrade"),
+    ],
 )
 def test_a_wrong_config_file(cli, tmp_path, content, word):
     (tmp_path / "a.yaml").write_text(content)
@@ -200,7 +273,11 @@ def test_a_config_saved_on_windows(tmp_path):
 def test_every_committed_config_is_valid():
     for path in CONFIGS.iterdir():
         config = read_config(path)
-        settings = evaluation_settings(config, path) if "evaluate" in path.name else task_for(config, path).settings
+        settings = (
+            evaluation_settings(config, path)
+            if "evaluate" in path.name
+            else task_for(config, path).settings
+        )
         assert settings.format_version == 1
 
 
@@ -221,11 +298,16 @@ def test_beats_match_one_to_one_within_150_ms():
 @given(st.lists(st.integers(0, 5), min_size=8, max_size=8))
 def test_auroc_equals_scikit_learn(scores):
     truth, counts = [True, False] * 4, np.arange(1.0, 9)
-    assert auroc(scores, truth)(counts) == pytest.approx(roc_auc_score(truth, scores, sample_weight=counts))
+    assert auroc(scores, truth)(counts) == pytest.approx(
+        roc_auc_score(truth, scores, sample_weight=counts)
+    )
 
 
 def test_intervals_resample_people_not_records():
     measures, values = Measures(300, 0), [0] * 50 + [1] * 50
     measures.add_mean("", "", [str(at // 50) for at in range(100)], values)
     measures.add_mean("", "", [str(at) for at in range(100)], values)
-    assert [(row.low, row.high) for row in measures.rows] == [(0, 1), pytest.approx((0.4, 0.6), abs=0.03)]
+    assert [(row.low, row.high) for row in measures.rows] == [
+        (0, 1),
+        pytest.approx((0.4, 0.6), abs=0.03),
+    ]

@@ -12,7 +12,7 @@ from ecgml.console import track
 POINTS = [field.name for field in fields(Waves)]
 BEATS_AT_ONCE = 120
 # All leads see one heart, so each takes this much of its opinion from the others.
-SHARED_OPINION = 0.4
+SHARED_OPINION = 0.5
 MIN_WAVE_S = 0.024
 MAX_PR_S, MAX_R_TO_T_S, MAX_QRS_AWAY_S = 0.5, 0.65, 0.08
 MIN_DEFLECTION = 0.03  # of the QRS, for a Q, R or S to count

@@ -46,7 +46,10 @@ def deconvolve(signal: Floats, fs: float, beats: Ints) -> Deconvolution:
         times, own = times + best - reach, shifted[np.arange(len(times)), best]
         amplitudes = own @ template / (template @ template + 1e-300)
         amplitudes /= np.median(np.abs(amplitudes)) or 1
-        template = amplitudes @ own / (amplitudes @ amplitudes + 1e-300)
+        # A beat with an artefact in it counts for little.
+        misfit = np.square(own - np.outer(amplitudes, template)).mean(axis=1) + 1e-300
+        weights = amplitudes * np.minimum(np.median(misfit) / misfit, 1)
+        template = weights @ own / (weights @ amplitudes + 1e-300)
     return Deconvolution(template, before, times - pad, amplitudes, rebuilt()[pad:-pad])
 
 

@@ -44,7 +44,7 @@ def read(source: Source, options: Options) -> Contents:
     for key, lead in _LEADS.items():
         if len(stored := blocks.get(key, b"")) > 1:
             counts = np.frombuffer(stored, "<i2", len(stored) // 2).astype(float)
-            contents.channels.append(held(lead, "nV", fs, counts * nv_per_count))
+            contents.channels.append(held(lead, "mV", fs, counts * nv_per_count / 1e6))
     if not contents.channels:
         raise InputError("No lead in it is whole and passes its checksum. Export it again.")
     return contents

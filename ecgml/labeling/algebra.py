@@ -72,7 +72,9 @@ def _orders_around_the_circle(places: Floats) -> Ints:
     spacings = np.array([(0, *rest) for rest in combinations(range(1, N_LIMB), len(places) - 1)])
     steps = spacings[:, rank] + N_LIMB * opposite
     turns = np.arange(12)[:, None, None]
-    return np.asarray(CIRCLE[np.concatenate((turns + steps, turns - steps)) % 12].reshape(-1, len(places)))
+    return np.asarray(
+        CIRCLE[np.concatenate((turns + steps, turns - steps)) % 12].reshape(-1, len(places))
+    )
 
 
 def _log_gains(places: Floats, orders: Ints) -> Floats:

@@ -37,7 +37,9 @@ def rank(observed: Floats, pattern: Correlations, allowed: Bools) -> tuple[Ints,
     def score(codes: Ints) -> Floats:
         # Inverting every channel changes no correlation, so prefer the fewer inversions.
         inversions = (codes & 1).sum(axis=1)
-        return np.asarray(-pattern.sharpness * deviations(observed, ideal, codes) - 1e-6 * inversions)
+        return np.asarray(
+            -pattern.sharpness * deviations(observed, ideal, codes) - 1e-6 * inversions
+        )
 
     search, leads = Search(allowed), np.flatnonzero(allowed[::2])
     if count <= MAX_EXHAUSTIVE_CHANNELS:

@@ -40,7 +40,9 @@ class Scorer:
 
     def __call__(self, codes: Ints) -> Floats:
         spec = self.model.spec
-        odds = spec.whole_weight * self.as_a_whole(codes) + spec.channel_weight * self.by_channels(codes)
+        odds = spec.whole_weight * self.as_a_whole(codes) + spec.channel_weight * self.by_channels(
+            codes
+        )
         if self.complete is not None and len(self.complete) == 3:
             odds += BIPOLAR_LOG_ODDS * (codes[:, self.complete] < 6).all(axis=1)
         return odds
@@ -55,15 +57,25 @@ def prepare(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Scor
     group = find_limb_group(slopes, np.ones(len(channels), bool), allowed)
     limb_like = np.exp(scorer.fit[:, : 2 * N_LIMB]).sum(axis=1) > MIN_LIMB_CHANCE
     # Chest leads can lie in a plane too, and sensors' own noise hides it in all but the mean beat.
-    if group is None or limb_like[group.channels].mean() < 0.6 or len(group.channels) < min(N_LIMB, limb_like.sum()):
-        exact, rough = (find_limb_group(one, limb_like, allowed) for one in (slopes, summary.waves[channels]))
+    if (
+        group is None
+        or limb_like[group.channels].mean() < 0.6
+        or len(group.channels) < min(N_LIMB, limb_like.sum())
+    ):
+        exact, rough = (
+            find_limb_group(one, limb_like, allowed) for one in (slopes, summary.waves[channels])
+        )
         # A plane that only the mean beats show is believed if the gains bear it out.
         found = filter(None, [exact, rough if rough and rough.gains is not None else None])
         group = max(found, key=lambda one: len(one.channels), default=None)
     if group and group.gains is not None:
         gains = np.ones(len(summary.alive))
         gains[channels[group.channels]] = group.gains
-        level = replace(summary, waves=summary.waves / gains[:, None], noise=summary.noise / np.outer(gains, gains))
+        level = replace(
+            summary,
+            waves=summary.waves / gains[:, None],
+            noise=summary.noise / np.outer(gains, gains),
+        )
         scorer = Scorer(model, level, channels, True, group.channels)
     return scorer, Search(allowed, group, scorer.by_channels)
 

@@ -122,21 +122,22 @@ def _quality(result: Assessment) -> list[dict[str, Any]]:
 
 
 def _overview(recording: Recording, result: Assessment, paper: Paper) -> dict[str, Any]:
-    """Heart rate in clear stretches, over the best lead's quality; a row for each hour or more."""
-    row_s = 3600.0 * max(1, round(recording.duration_s / 3600 / 24))
+    """Heart rate in clear stretches, over the best lead's quality; a day has a row for each hour."""
+    hours = recording.duration_s / 3600
+    row_s = 600.0 if hours < 4 else 3600.0 * max(1, round(hours / 24))
     best = max(result.leads, key=lambda lead: lead.score)
     codes, times_s = summary.reason_codes(best.windows), result.peaks / recording.fs
     per_s = len(codes) / recording.duration_s
     edges_s = np.ravel(result.usable_stretches)
     stretch = np.searchsorted(edges_s, times_s)
-    clear = (stretch[1:] == stretch[:-1]) & (stretch[1:] % 2 == 1)
+    clear = (stretch[1:] == stretch[:-1]) & (stretch[1:] % 2 == 1) & (np.diff(times_s) < 3)
     cells = (times_s[1:][clear] / row_s * 120).astype(int)
     size = int(np.ceil(recording.duration_s / row_s)) * 120
     counts, totals_s = (
         np.bincount(cells, minlength=size),
         np.bincount(cells, np.diff(times_s)[clear], size),
     )
-    rates = np.where(counts >= 5, 60 * counts / np.maximum(totals_s, 1e-9), np.nan)
+    rates = np.where(counts >= 3, 60 * counts / np.maximum(totals_s, 1e-9), np.nan)
     known = rates[np.isfinite(rates)]
     low, high = (
         (10 * (known.min() // 10), 10 * (known.max() // 10 + 1)) if len(known) else (40, 120)

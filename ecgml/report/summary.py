@@ -48,6 +48,11 @@ def rate_words(result: Assessment) -> str:
     return f"{result.heart_rate_bpm:.0f} bpm" if result.heart_rate_bpm else "not reliable"
 
 
+def clear_words(result: Assessment) -> str:
+    """Rounded down, so that 100% means all."""
+    return f"{int(100 * result.usable_fraction + 1e-6)}% of the time"
+
+
 def headline(result: Assessment) -> str:
     return f"{verdict_words(result)}. Score {result.score:.2f}, heart rate {rate_words(result)}"
 

@@ -11,6 +11,7 @@ from ecgml.console import printable
 from ecgml.quality import reasons
 from ecgml.quality.results import Assessment, Stretch
 from ecgml.report.summary import (
+    clear_words,
     clock,
     lead_title,
     placement_words,
@@ -50,7 +51,7 @@ def assessment_view(
     count = len(result.leads)
     about = f"  {clock(duration_s)}, {fs:g} Hz, {count} lead{'s' * (count > 1)}"
     colour = "yellow" if result.needs_review else "green" if result.valid else "red"
-    clear = f"{result.usable_fraction:.0%} of the time is clear"
+    clear = f"{clear_words(result)} is clear"
     why = f"{result.reason}; {clear}" if result.usable_fraction and result.reason else result.reason
     rows: list[tuple[str, RenderableType]] = [
         ("Verdict", Text(verdict_words(result), f"bold {colour}")),
@@ -132,14 +133,16 @@ def _listed(stretches: Sequence[Stretch]) -> str:
 def _timeline(
     result: Assessment, duration_s: float, width: int
 ) -> list[tuple[str, RenderableType]]:
-    width = min(width, len(result.leads[0].windows))
-    if not width:
+    count = len(result.leads[0].windows)
+    if not count:
         return []
+    repeats = max(1, min(width // count, 3))
+    width = min(width, repeats * count)
     rows: list[tuple[str, RenderableType]] = [("Timeline", _axis(duration_s, width))]
     used = set()
     for index, lead in enumerate(result.leads):
         line = Text(no_wrap=True)
-        for cell in usual_codes(reason_codes(lead.windows), width):
+        for cell in usual_codes(reason_codes(lead.windows).repeat(repeats), width):
             reason = reasons.WINDOW_REASONS[cell]
             used.add(reason)
             line.append(*MARKS[reason])

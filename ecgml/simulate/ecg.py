@@ -60,7 +60,9 @@ def simulate(
     if "I" in names and "II" in names:  # as on a cart, which computes the other limb leads
         limbs = limb_leads(signal[names.index("I")], signal[names.index("II")])
         for row, name in enumerate(names):
-            signal[row] = limbs[STANDARD_LEADS.index(name)] if name in STANDARD_LEADS[:6] else signal[row]
+            signal[row] = (
+                limbs[STANDARD_LEADS.index(name)] if name in STANDARD_LEADS[:6] else signal[row]
+            )
     if noise is not None:
         signal = add_noise(signal, fs, noise, snr_db, beats, rng)
     return Simulation(Record(signal, fs, names), beats, clean)

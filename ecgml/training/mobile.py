@@ -87,8 +87,8 @@ def _write_as_it_is(model: ModelFile, folder: Path) -> None:
 
 def _write_ort(path: Path) -> None:
     options = onnxruntime.SessionOptions()
-    # Higher levels would tie the file to this machine's processor.
-    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    # The highest level would tie the file to this machine's processor.
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
     options.optimized_model_filepath, options.log_severity_level = str(path.with_suffix(".ort")), 3
     options.add_session_config_entry("session.save_model_format", "ORT")
     onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
@@ -103,3 +103,5 @@ def _check_usability(path: Path) -> None:
         logger.info("Worth trying NNAPI or CoreML: %s", "yes" if accelerated else "no, use the CPU")
     finally:
         handler.close()
+    log = path.with_suffix(".usability.txt")
+    log.write_text(log.read_text("utf-8").replace(str(path), path.name), "utf-8")

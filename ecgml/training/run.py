@@ -48,7 +48,7 @@ def train(
     logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
     logging.getLogger("lightning.fabric").setLevel(logging.ERROR)
     lightning.seed_everything(settings.seed, verbose=False)
-    _tune_for_cpu(settings.trainer.threads)
+    tune_for_cpu(settings.trainer.threads)
     learner = Learner(task, pack(seen))
     if parent:
         load_exported_weights(learner.network, parent)
@@ -69,7 +69,7 @@ def train(
     return model
 
 
-def _tune_for_cpu(threads: int) -> None:
+def tune_for_cpu(threads: int) -> None:
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)  # tiny gradients would slow a CPU several times over
     if platform.libc_ver()[0] == "glibc":

@@ -14,7 +14,7 @@ from ecgml.io.channels import Channel, Contents, Options, Read, check_size, with
 from ecgml.io.formats import TRUNCATED, Source
 from ecgml.io.table.cells import to_number
 from ecgml.io.table.clock import Clock, inferred_tick_s, stated_tick_s
-from ecgml.io.table.devices import apply_device
+from ecgml.io.table.devices import ECG_ROWS, apply_device
 from ecgml.io.table.layout import Layout, find_layout
 from ecgml.io.table.plan import Plan, make_plan
 from ecgml.io.table.rows import RowParser
@@ -97,7 +97,7 @@ class _Table:
         for line in lines:
             cells = split_cells(line, self.layout.separator)
             kind = cells[source].casefold() if len(cells) > max(source, value) else ""
-            if kind == "ecg":
+            if kind in ECG_ROWS:
                 yield line
             elif kind in ("heart rate", "heart_rate", "heartrate", "hr"):
                 self.logged_bpm.append(to_number(cells[value], self.layout.decimal))
@@ -118,7 +118,9 @@ class _Table:
         measured = self.clocks[0].rate_hz() if self.clocks else None
         if self.clocks and plan.time:
             if self.clocks[0].falls:
-                raise InputError("Its times do not rise. Sort it by time, or remove that column and give --fs.")
+                raise InputError(
+                    "Its times do not rise. Sort it by time, or remove that column and give --fs."
+                )
             if self.clocks[0].n_backwards:
                 contents.warnings.append("Its times jump backwards; the rows were kept in order.")
         if measured and not plan.fs and not options.fs:

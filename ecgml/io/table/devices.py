@@ -7,6 +7,7 @@ from ecgml.errors import InputError
 from ecgml.io.table.layout import Layout
 from ecgml.io.table.plan import Plan
 
+ECG_ROWS = ("ecg", "ekg")
 POLAR_HZ = 130.0
 MOVESENSE_MV_PER_COUNT = 0.38147e-3
 # Supply in mV over the amplifier's gain.
@@ -114,11 +115,13 @@ def _shimmer(layout: Layout, plan: Plan) -> None:
 
 
 def _long_table(layout: Layout, plan: Plan) -> None:
-    for column in layout.columns:
-        cells = (row[column.position] for row in layout.sample if column.position < len(row))
-        if (
-            column.kind == "text"
-            and len(plan.signals) == 1
-            and any(c.casefold() == "ecg" for c in cells)
-        ):
+    for column in layout.columns if len(plan.signals) == 1 else ():
+        kinds = {
+            row[column.position].casefold() for row in layout.sample if column.position < len(row)
+        }
+        if column.kind == "text" and kinds & set(ECG_ROWS):
             plan.source, plan.signals[0].name = column, "ECG"
+        elif len(kinds) > 1 and column is layout.named("source|type|sensor"):
+            raise InputError(
+                "Its rows hold several signals, and none is called ECG. Keep only the ECG's."
+            )

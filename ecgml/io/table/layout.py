@@ -1,6 +1,7 @@
 """Where a table's data begin, how they are split, and what its columns are called."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -21,7 +22,9 @@ _PERSONAL_KEY = re.compile(
     re.IGNORECASE,
 )
 _PERSONAL_NAME = re.compile(r"[^\W\d_]{2,}(,? [^\W\d_][^\W\d_.]*\.?){1,3}")
-_SIGNAL_WORD = re.compile(r"e[ck]g|lead|signal|value|volt|ampl|sample|chan|raw|data", re.IGNORECASE)
+_SIGNAL_WORD = re.compile(
+    r"e[ck]g|lead|signal|value|volt|ampl|sample|ch(an|\d)|raw|data|time", re.IGNORECASE
+)
 
 
 @dataclass
@@ -139,30 +142,34 @@ def _columns(rows: list[list[str]]) -> list[Column]:
 def _first_data_row(rows: list[list[str]], columns: list[Column]) -> int:
     typed = [column for column in columns if column.kind in ("number", "time")]
 
-    def fits(cells: list[str]) -> bool:
+    def share(cells: list[str]) -> float:
+        """Of the typed columns, how many hold what they should or a missing value."""
         kinds = [kind_of(cells[c.position]) if c.position < len(cells) else None for c in typed]
-        blank = len(typed) == 1 and cells[typed[0].position : typed[0].position + 1] == ["!"]
-        return (blank or "number" in kinds) and all(
-            kind in (column.kind, "missing") for kind, column in zip(kinds, typed, strict=True)
+        units = len(typed) > 1 and set(cells) <= {"-", ""}
+        return (
+            sum(kind in (c.kind, "missing") for kind, c in zip(kinds, typed, strict=True))
+            / len(typed)
+            * (not units)
         )
 
-    def only_missing(cells: list[str]) -> bool:
-        return len(cells) >= len(typed) and all(kind_of(cell) == "missing" for cell in cells)
+    def is_numbered(cells: list[str]) -> bool:
+        """pandas heads unnamed columns with 0, 1, 2."""
+        filled = [cell for cell in cells if cell]
+        counting = len(cells) > 1 and filled == [str(k) for k in range(len(filled))]
+        return counting and (not cells[0] or "." in rows[-1][0])
 
-    good = [fits(cells) for cells in rows[:SAMPLED_LINES]]
+    shares = [share(cells) for cells in rows]
     for at, cells in enumerate(rows):
-        following = [
-            good[k] or only_missing(rows[k]) for k in range(at + 1, min(at + 4, len(rows)))
-        ]
-        numbered = [cell for cell in cells if cell] == [
-            str(k) for k in range(sum(map(bool, cells)))
-        ]
-        # pandas heads unnamed columns with 0, 1, 2.
-        pandas_header = (
-            numbered and len(cells) > 1 and (not cells[0] or "." in "".join(rows[-1][:1]))
-        )
-        if (good[at] or only_missing(cells)) and all(following) and not pandas_header:
-            return at
+        run = shares[at : at + 8]
+        if shares[at] == 1 and sum(run) >= 0.8 * len(run) and not is_numbered(cells):
+            # A row with one spoilt cell, right under the headings, is data all the same.
+            spoilt = (
+                at > 1
+                and shares[at - 1] >= 0.5
+                and shares[at - 2] < 0.5
+                and len(rows[at - 2]) >= len(cells)
+            )
+            return at - (spoilt and not re.search(r"(?i)rate|freq|hz|\bfs", " ".join(rows[at - 1])))
     raise InputError("Its rows do not form a table. Save one sample a line, as CSV.")
 
 
@@ -170,8 +177,13 @@ def _name_columns(columns: list[Column], above: list[list[str]], width: int) -> 
     """Name the columns from the rows above the data, and return how many rows that used."""
     needed = max(column.position for column in columns if column.kind == "number") + 1
     used, units = 0, [""] * len(columns)
+    above = [[unicodedata.normalize("NFKC", cell) for cell in row] for row in above[-2:]]
     last = [cell.strip("#() []") for cell in above[-1]] if above else []
-    if any(last) and all(not c or mv_per_unit(c) or _OTHER_UNIT.fullmatch(c) for c in last):
+    stated = [last[c.position] for c in columns if c.kind == "number" and c.position < len(last)]
+    if any(stated) and all(
+        c in ("", "-") or mv_per_unit(c) or _OTHER_UNIT.fullmatch(c) for c in stated
+    ):
+        last = [cell.strip("-") for cell in last]
         used, units = 1, last + units
     names = [cell.lstrip("#% ") for cell in above[-1 - used]] if len(above) > used else []
     while names and not names[-1]:
@@ -179,7 +191,8 @@ def _name_columns(columns: list[Column], above: list[list[str]], width: int) -> 
     if len(names) == needed - 1 > 0 and width == needed and _is_counting(columns):
         names.insert(0, "")  # R leaves its row numbers without a heading
     is_header = needed <= len(names) and (len(columns) > 1 or len(names) == 1)
-    if not is_header or _is_personal(names):
+    # `Unit,µV` above one column of numbers is a key and its value.
+    if not is_header or _is_personal(names) or any(map(mv_per_unit, names[1:])):
         names = []
     for column in columns:
         column.name = names[column.position] if column.position < len(names) else ""
@@ -204,13 +217,13 @@ def _is_counting(columns: list[Column]) -> bool:
 
 def _is_personal(names: list[str]) -> bool:
     """A title that names the patient must not pass for the names of channels."""
-    if len(names) > 3 or any(is_known_lead(name) for name in names):
+    if any(is_known_lead(name) for name in names):
         return False
     if any(_PERSONAL_KEY.search(name) for name in names):
         return not (len(names) > 2 and any(_SIGNAL_WORD.search(name) for name in names))
     text = " ".join(names)
     if len(names) == 1 and (
-        len(text.split()) > 3 or re.search(r"[:=,;]", text) or re.search("(?i)ready|start", text)
+        len(text.split()) > 3 or re.search(r"[:=,;\t]", text) or re.search("(?i)ready|start", text)
     ):
         return True
     return (

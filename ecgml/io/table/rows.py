@@ -34,12 +34,11 @@ class RowParser:
         return np.array(rows, float).reshape(-1, len(self.columns))
 
     def is_row(self, line: str) -> bool:
-        """Whether every wanted cell is there, and none is text. Not so in a footer."""
+        """Whether every wanted cell is there, and no number or time is text. Not so in a footer."""
         cells = self._cells(line)
-        kinds = {
-            kind_of(cells[c.position]) if c.position < len(cells) else "text" for c in self.columns
-        }
-        return "text" not in kinds
+        typed = (c for c in self.layout.columns[: len(cells)] if c.kind in ("number", "time"))
+        whole = len(cells) > max(column.position for column in self.columns)
+        return whole and all(kind_of(cells[column.position]) != "text" for column in typed)
 
     def _cells(self, line: str) -> list[str]:
         separator = self.layout.separator

@@ -153,7 +153,9 @@ def _from_separate_sensors(
     fitted = np.where(chosen[:, None, None], np.eye(N_LEADS), _ON_PLANE) * hiss.swapaxes(1, 2)
     waves = waves + fitted @ rng.standard_normal(waves.shape)
     noise = noise + 4 * fitted @ fitted.swapaxes(1, 2)
-    spread = np.where(apart, rng.uniform(0, 1, (size, 1, 1)), 0.1 * (rng.random((size, 1, 1)) < 0.1))
+    spread = np.where(
+        apart, rng.uniform(0, 1, (size, 1, 1)), 0.1 * (rng.random((size, 1, 1)) < 0.1)
+    )
     uneven = chosen[:, None, None] | (np.arange(N_LEADS) >= N_LIMB)[:, None]
     gains = np.exp(uneven * spread * rng.standard_normal((size, N_LEADS, 1)))
     return waves * gains, noise * gains * gains.swapaxes(1, 2)

@@ -23,9 +23,9 @@ from ecgml.training.task import Batch, Graph, RowTask
 from ecgml.training.unet import UNet, UNetSettings
 
 SPEC = SignalSpec(rate_hz=125, band_hz=(0.5, 42), filter_s=2, context_s=3)
-ROW_SAMPLES, CROP_SAMPLES = 832, 256
+ROW_SAMPLES, CROP_SAMPLES = 832, 320
 # Subsets that devices really record, and how often each is drawn. The rest are random.
-_USUAL = {"I II": 0.4, "I II V2": 0.25, "I": 0.05, "II": 0.03, "I II V1 V5": 0.03}
+_USUAL = {"I II": 0.38, "I II V2": 0.3, "I": 0.05, "II": 0.03, "I II V1 V5": 0.03}
 
 
 @dataclass(frozen=True, config=STRICT, kw_only=True)
@@ -93,7 +93,7 @@ class SynthesisTask(RowTask):
         count = unknown.sum().clamp(min=1)
         return {
             "shape": ((1 - likeness) * unknown).sum() / count,
-            "size": 0.4 * (error * unknown).sum() / count,
+            "size": 0.25 * (error * unknown).sum() / count,
         }
 
     def graph(self, network: nn.Module) -> Graph:

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+# The networks are small: threads in each process only get in each other's way.
+export OMP_NUM_THREADS ?= 1
+
+.PHONY: demo test lint browser benchmark
+
+demo: .venv/.train
+	$(BIN)/ecgml demo
+
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# onnxruntime-web, for `ecgml monitor --web --ort` and the browser tests.
+browser:
+	npm install --prefix ecgml/report/live --no-package-lock --no-audit --no-fund
+
+# All of them, or some: make benchmark ONLY="speed peaks"
+benchmark: .venv/.dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.train: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing. The first time, this takes a few minutes."
+	$(INSTALL) '.[train]'
+	touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing. The first time, this takes a few minutes."
+	$(INSTALL) '.[train,cluster,benchmark,dev]'
+	touch $@ .venv/.train
