@@ -1,6 +1,6 @@
 """Tell whether an ECG is usable. Not a medical device.
 
-The names in `__all__` are the public interface; submodules are internal.
+docs/reference.md lists the public interface; all else is internal.
 """
 
 from importlib import import_module
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ecgml.labeling.label import Labeling, label_leads
     from ecgml.labeling.placement import Placement, check_placement
     from ecgml.quality.assess import assess
+    from ecgml.quality.denoise import denoise
     from ecgml.quality.monitor import Monitor
     from ecgml.quality.results import Assessment
     from ecgml.record import Record
@@ -32,6 +33,7 @@ __all__ = [
     "Record",
     "assess",
     "check_placement",
+    "denoise",
     "label_leads",
     "measure",
     "plot",
@@ -51,6 +53,7 @@ _HOMES = {
     "Record": "ecgml.record",
     "assess": "ecgml.quality.assess",
     "check_placement": "ecgml.labeling.placement",
+    "denoise": "ecgml.quality.denoise",
     "label_leads": "ecgml.labeling.label",
     "measure": "ecgml.beats.measure",
     "plot": "ecgml.report.trace",

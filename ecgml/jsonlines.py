@@ -2,23 +2,52 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
+from itertools import chain
 from typing import Any
 
 SCHEMA_VERSION = 1
 
 
 def json_line(
-    file: object, fs: float | None, duration_s: float | None, values: dict[str, Any]
+    file: object, fs: float | None, duration_s: float | None, values: Mapping[str, Any]
 ) -> str:
+    return "".join(json_pieces(file, fs, duration_s, values))
+
+
+def json_pieces(
+    file: object, fs: float | None, duration_s: float | None, values: Mapping[str, Any]
+) -> Iterator[str]:
+    """The line in pieces, since a day's windows as objects would take more memory than all else."""
     about = {
         "schema_version": SCHEMA_VERSION,
         "file": str(file),
         "fs": fs,
         "duration_s": duration_s,
     }
-    return json.dumps(about | values, allow_nan=False)
+    return _pieces({**about, **values})
+
+
+def _pieces(value: Any) -> Iterator[str]:
+    if hasattr(value, "to_list"):
+        parts = (value.to_list(at, at + 5000) for at in range(0, len(value), 5000))
+        yield from _joined("[]", ([json.dumps(part)[1:-1]] for part in parts))
+    elif is_dataclass(value) or isinstance(value, Mapping):
+        items = (vars(value) if is_dataclass(value) else value).items()
+        yield from _joined("{}", (chain([f"{json.dumps(k)}: "], _pieces(v)) for k, v in items))
+    elif isinstance(value, tuple) and value and is_dataclass(value[0]):
+        yield from _joined("[]", map(_pieces, value))
+    else:
+        yield json.dumps(plain(value), allow_nan=False)
+
+
+def _joined(brackets: str, items: Iterable[Iterable[str]]) -> Iterator[str]:
+    yield brackets[0]
+    for at, item in enumerate(items):
+        yield ", " * bool(at)
+        yield from item
+    yield brackets[1]
 
 
 def plain(value: Any) -> Any:

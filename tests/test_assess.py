@@ -83,6 +83,16 @@ def test_a_huge_transient_leaves_later_beats_alone(size):
     assert (result.valid, result.needs_review) == (True, False)
 
 
+@pytest.mark.parametrize(("clear_s", "has_rate"), [(4, False), (9, True)])
+def test_scraps_of_a_rejected_record_give_no_rate(clear_s, has_rate):
+    made = simulate(300, 250)
+    record = made.record
+    for start_s in range(0, 300, 20):
+        record = with_burst(record, made.beats, "white", -20, (start_s + clear_s, start_s + 20))
+    result = assess(record)
+    assert (result.valid, result.heart_rate_bpm is not None) == (False, has_rate)
+
+
 def test_no_interval_spans_a_gap():
     record = MADE.record
     for beat in MADE.beats[3::9]:

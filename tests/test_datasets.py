@@ -74,7 +74,8 @@ def test_an_own_folder_with_and_without_labels(tmp_path):
     assert [
         example.usable for _, example in opened(f"folder:{tmp_path}", fs=250).examples(*SPLITS)
     ] == [None] * 3
-    labels = "My study\r\nFile;LABEL;Person;split;fs\r\na.npy;Good;p1;test;250,5\r\n;;\r\nb.npy;bad;P1;;250\r\n"
+    labels = "My study\r\nFile;LABEL;Person;split;fs\r\na.npy;Good;p1;test;250,5\r\n"
+    labels += ";;\r\nb.npy;bad;P1;;250\r\n"
     (tmp_path / "Labels.csv").write_text(labels, "utf-16")
     found = [
         (e.split, x.usable, x.record.fs) for e, x in opened(f"folder:{tmp_path}").examples(*SPLITS)

@@ -214,3 +214,14 @@ def test_the_commands(cli, tmp_path):
     (checked,) = cli("check", tmp_path / "in.csv", "--json", "--strict").objects
     assert (checked["valid"], checked["placement"]["swap"]) == (True, "LA-RA")
     assert "Suspected swap: LA-RA" in cli("check", tmp_path / "in.csv").out
+
+
+def test_placement_of_a_poor_signal_is_a_result():
+    found = check_placement(Record(np.zeros((12, 5000)), 500, STANDARD_LEADS))
+    assert (found.swap, found.confidence) == (None, 0)
+
+
+def test_a_flat_lead_ii_is_a_swap_only_if_lead_iii_agrees():
+    off = RECORD.signal * (np.arange(12) != 1)[:, None]
+    assert check_placement(Record(off, 500, STANDARD_LEADS)).swap is None
+    assert check_placement(recorded("LL", "LA", "LL")).swap == "RA-RL"

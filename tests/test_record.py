@@ -71,7 +71,16 @@ def test_an_array_in_place_of_a_record_is_refused(name):
 def test_the_public_names():
     assert all(getattr(ecgml, name) for name in ecgml.__all__)
     assert {name for name in ecgml.__all__ if name.islower()} == {
-        *("assess", "check_placement", "label_leads", "measure", "plot", "read", "synthesize")
+        *(
+            "assess",
+            "check_placement",
+            "denoise",
+            "label_leads",
+            "measure",
+            "plot",
+            "read",
+            "synthesize",
+        )
     }
 
 
@@ -79,7 +88,8 @@ def test_analysis_imports_no_training_library():
     loaded = python(
         "import sys, ecgml; from ecgml.simulate import simulate;"
         "record = ecgml.synthesize(simulate(10, 250, leads=['I', 'II']).record);"
-        "ecgml.plot(record, ecgml.assess(record)); ecgml.measure(record); ecgml.label_leads(record);"
+        "ecgml.plot(record, ecgml.assess(record)); ecgml.measure(record);"
+        "ecgml.label_leads(record);"
         "print(*sys.modules)"
     ).split()
     assert "onnxruntime" in loaded

@@ -122,9 +122,8 @@ def test_fine_tuning_on_an_own_folder(cli, tmp_path):
     for seed in range(8):
         made = simulate(12, 250, noise="muscle", snr_db=30 if seed % 2 else -10, seed=70_000 + seed)
         write_record(made.record, tmp_path / f"mine/{seed}.csv")
-        rows.append(
-            f"{seed}.csv,{'good' if seed % 2 else 'bad'},{('train', 'train', 'val', 'test')[seed // 2]}"
-        )
+        split = ("train", "train", "val", "test")[seed // 2]
+        rows.append(f"{seed}.csv,{'good' if seed % 2 else 'bad'},{split}")
     (tmp_path / "mine/labels.csv").write_text("\n".join(rows))
     names = f"--data.names=[folder:{tmp_path / 'mine'}]"
     run = cli(

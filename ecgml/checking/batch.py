@@ -60,7 +60,7 @@ class Job:
         fs = duration_s = None
         try:
             with open_recording(path, replace(self.options, index=item.index)) as recording:
-                fields = check_recording(recording, self.model).to_dict() | {"error": None}
+                fields = check_recording(recording, self.model).fields() | {"error": None}
                 fs, duration_s = recording.fs, recording.duration_s
         except InputError as error:
             fields = {"valid": None, "error": str(error)}
@@ -69,7 +69,7 @@ class Job:
         fields = {"index": item.index} | fields
         if not self.as_csv:
             return json_line(item.file, fs, duration_s, fields)
-        swap = (fields.get("placement") or {}).get("swap")
+        swap = getattr(fields.get("placement"), "swap", None)
         fields |= {"swap": swap, "warnings": " ".join(fields.get("warnings") or ())}
         fields |= {"schema_version": SCHEMA_VERSION, "file": item.file, "fs": fs}
         return csv_line([(fields | {"duration_s": duration_s}).get(name) for name in COLUMNS])

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ecgml.io.recording import Recording
-from ecgml.jsonlines import plain
 from ecgml.leads import has_placement_leads
 from ecgml.modelfile import ModelPath
 from ecgml.quality.model import load_model
@@ -26,13 +25,9 @@ class Checked:
     notes: list[str]
     warnings: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        extras = {
-            "placement": plain(self.placement),
-            "notes": self.notes,
-            "warnings": self.warnings,
-        }
-        return self.assessment.to_dict() | extras
+    def fields(self) -> dict[str, Any]:
+        extras = {"placement": self.placement, "notes": self.notes, "warnings": self.warnings}
+        return vars(self.assessment) | extras
 
 
 def check_recording(recording: Recording, model: ModelPath | None = None) -> Checked:
@@ -50,17 +45,13 @@ def check_recording(recording: Recording, model: ModelPath | None = None) -> Che
 
 def _placement(recording: Recording, result: Assessment) -> "Placement | None":
     readable = sum(lead.valid for lead in result.leads) >= len(result.leads) / 2
-    if not (readable and has_placement_leads(recording.leads)):
+    if not (readable and has_placement_leads(recording.leads) and recording.duration_s >= 5):
         return None
     from ecgml.labeling.placement import check_placement
-    from ecgml.labeling.summary import TooLittleSignalError
 
-    try:
-        return check_placement(
-            recording.excerpt(*clearest_span_s(result, EXCERPT_S, recording.duration_s))
-        )
-    except TooLittleSignalError:
-        return None
+    return check_placement(
+        recording.excerpt(*clearest_span_s(result, EXCERPT_S, recording.duration_s))
+    )
 
 
 def _rate_disagreement(recording: Recording, result: Assessment) -> list[str]:

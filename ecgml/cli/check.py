@@ -73,7 +73,7 @@ def _check_one(
 ) -> bool:
     from ecgml.checking.file import check_recording
     from ecgml.io import open_recording
-    from ecgml.jsonlines import json_line
+    from ecgml.jsonlines import json_pieces
 
     with open_recording(path, options) as recording:
         refuse_overwriting(recording.files, [report, plot])
@@ -90,7 +90,10 @@ def _check_one(
     for warning in checked.warnings:
         log.warning("%s: %s", path, warning)
     if as_json:
-        print(json_line(path, recording.fs, recording.duration_s, checked.to_dict()))
+        sys.stdout.writelines(
+            json_pieces(path, recording.fs, recording.duration_s, checked.fields())
+        )
+        print()
     else:
         from rich.console import Console
 

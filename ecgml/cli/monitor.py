@@ -169,7 +169,7 @@ def _print_verdict(title: str, judge: "Monitor", as_json: bool) -> None:
     if as_json:
         print(
             json_line(
-                title, judge.fs, judge.duration_s, {"event": "verdict"} | judge.finish().to_dict()
+                title, judge.fs, judge.duration_s, {"event": "verdict"} | vars(judge.finish())
             )
         )
     else:

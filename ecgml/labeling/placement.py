@@ -10,7 +10,13 @@ from ecgml.errors import InputError
 from ecgml.labeling.arrangements import IN_ORDER, N_LIMB, VECTORS, matrices
 from ecgml.labeling.learned import Scorer
 from ecgml.labeling.model import LabelerModel, load_labeler
-from ecgml.labeling.summary import SEGMENTS, Summary, summarise
+from ecgml.labeling.summary import (
+    MIN_DURATION_S,
+    SEGMENTS,
+    Summary,
+    TooLittleSignalError,
+    summarise,
+)
 from ecgml.labeling.swaps import RIGHT_LEG_SWAPS, SCORED, SCORED_CODES, STORED_ORDERS, SWAPS
 from ecgml.leads import LIMB_WEIGHTS, STANDARD_LEADS, has_placement_leads, limb_leads
 from ecgml.modelfile import ModelPath
@@ -67,7 +73,12 @@ def check_placement(
     `strict` raises fewer false alarms, and misses more swaps.
     """
     loaded = load_labeler(model)
-    view = View(loaded, record)
+    try:
+        view = View(loaded, record)
+    except TooLittleSignalError:
+        if record.duration_s < MIN_DURATION_S:
+            raise
+        return Placement(None, 0.0, "The signal is too poor to tell whether the cables are right.")
     if found := view.by_rule():
         return found
     margins = loaded.spec.margins.get("strict" if strict else "default", {})
@@ -88,8 +99,11 @@ class View:
         bipolar = limb_leads(*self.summary.waves[:2])[:3]
         sizes = np.ptp(bipolar, axis=1)
         flattest = int(sizes.argmin())
-        # A lead that is exactly flat has come off; between the legs, some noise remains.
-        connected = np.ptp(limb_leads(*self.summary.signal[:2])[flattest]) > 0 or flattest == 2
+        # A lead that is exactly flat has come off, unless III bears it out.
+        derived = limb_leads(*self.summary.signal[:2])
+        third = self.summary.signal[self.leads == 2]
+        agrees = len(third) and np.std(third - derived[2]) < 0.1 * np.std(third)
+        connected = np.ptp(derived[flattest]) > 0 or flattest == 2 or agrees
         if sizes[flattest] < MAX_BETWEEN_LEGS * sizes.max() and connected:
             name, advice = RIGHT_LEG_SWAPS[STANDARD_LEADS[flattest]]
             confidence = 1 - 0.5 * (sizes[flattest] / sizes.max() / MAX_BETWEEN_LEGS) ** 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, overload
 
 import numpy as np
@@ -25,11 +26,9 @@ class Window:
 class Windows(Sequence[Window]):
     """Held as arrays, since a day has 170,000 windows for each lead."""
 
-    def __init__(
-        self, scores: Floats, codes: Ints, window_s: float, step_s: float, first: int = 0
-    ) -> None:
+    def __init__(self, scores: Floats, codes: Ints, window_s: float, step_s: float) -> None:
         self._scores, self._codes = scores, codes
-        self._window_s, self._step_s, self._first = window_s, step_s, first
+        self._window_s, self._step_s = window_s, step_s
 
     def __len__(self) -> int:
         return len(self._scores)
@@ -52,11 +51,15 @@ class Windows(Sequence[Window]):
     def __repr__(self) -> str:
         return f"<{len(self)} windows, {np.count_nonzero(self._codes == 0)} valid>"
 
-    def to_list(self) -> list[dict[str, Any]]:
-        return [{**vars(window), "score": round(window.score, 6)} for window in self]
+    def to_list(self, start: int = 0, stop: int | None = None) -> list[dict[str, Any]]:
+        part = slice(start, stop)
+        scores, codes = self._scores[part].astype(float).round(6), self._codes[part]
+        return [
+            vars(one) for one in map(self._window, count(start), scores.tolist(), codes.tolist())
+        ]
 
     def _window(self, index: int, score: float, code: int) -> Window:
-        start_s = (self._first + index) * self._step_s
+        start_s = index * self._step_s
         return Window(start_s, start_s + self._window_s, score, not code, WINDOW_REASONS[code])
 
 

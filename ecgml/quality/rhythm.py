@@ -12,6 +12,7 @@ from ecgml.quality.windows import window_at, window_means
 
 # A rejected recording gets a rate only if this much of it can be trusted.
 MIN_TRUSTED_S, MIN_TRUSTED_FRACTION = 10.0, 0.7
+MIN_TRUSTED_RUN_S = 6.0
 MAX_INTERVAL_S = 10.0
 RUN_OF_BEATS = 6
 MAX_VENTRICULAR_CHANGE = 0.15  # from one interval to the next, for the beats to be countable
@@ -48,7 +49,11 @@ class Rhythm:
         return np.asarray(trusted & countable & (intervals_s < MAX_INTERVAL_S))
 
     def heart_rate_bpm(self, valid: bool) -> float | None:
-        intervals_s = (np.diff(self.beats) / self.evidence.fs)[self.trusted_intervals()]
+        times_s, trusted = self.beats / self.evidence.fs, self.trusted_intervals()
+        if not valid:  # over minutes of junk, scraps that pass would add up
+            for start, stop in zip(*true_runs(trusted), strict=True):
+                trusted[start:stop] = times_s[stop] - times_s[start] >= MIN_TRUSTED_RUN_S
+        intervals_s = np.diff(times_s)[trusted]
         duration_s = self.evidence.duration_s
         enough_s = min(MIN_TRUSTED_S, MIN_TRUSTED_FRACTION * duration_s)
         if valid:  # but in fibrillation, a few waves may have passed for beats

@@ -122,7 +122,7 @@ def _quality(result: Assessment) -> list[dict[str, Any]]:
 
 
 def _overview(recording: Recording, result: Assessment, paper: Paper) -> dict[str, Any]:
-    """Heart rate in clear stretches, over the best lead's quality; a day has a row for each hour."""
+    """Heart rate in clear stretches, over the best lead's quality. A day has a row an hour."""
     hours = recording.duration_s / 3600
     row_s = 600.0 if hours < 4 else 3600.0 * max(1, round(hours / 24))
     best = max(result.leads, key=lambda lead: lead.score)

@@ -1,7 +1,5 @@
 """A small U-Net along time, for any length."""
 
-from collections.abc import Sequence
-
 import torch
 from pydantic.dataclasses import dataclass
 from torch import Tensor, nn
@@ -17,7 +15,7 @@ STRIDE = 4
 class UNetSettings:
     fine_width: Count = 32
     coarse_width: Count = 48
-    dilations: Sequence[Count] = (1, 2, 4)
+    dilations: tuple[Count, ...] = (1, 2, 4)
 
 
 class UNet(nn.Module):

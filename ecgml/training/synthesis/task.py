@@ -1,11 +1,8 @@
 """Predict the eight independent leads from any subset of the twelve."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 from pydantic.dataclasses import dataclass
 from torch import Tensor, nn
@@ -14,13 +11,11 @@ from ecgml.arrays import Bools, Floats
 from ecgml.datasets.base import Example
 from ecgml.dsp.prepare import SignalSpec
 from ecgml.leads import INDEPENDENT_LEADS, LIMB_WEIGHTS, STANDARD_LEADS
-from ecgml.schema import STRICT, Count, NotNegative, as_plain
+from ecgml.schema import STRICT, NotNegative
 from ecgml.synthesis.learned import N_INPUTS, network_input
 from ecgml.training.augment import played
-from ecgml.training.layers import Exported
-from ecgml.training.settings import RunSettings
-from ecgml.training.task import Batch, Graph, RowTask
-from ecgml.training.unet import UNet, UNetSettings
+from ecgml.training.signal_task import SignalSettings, SignalTask
+from ecgml.training.task import Batch
 
 SPEC = SignalSpec(rate_hz=125, band_hz=(0.5, 42), filter_s=2, context_s=3)
 ROW_SAMPLES, CROP_SAMPLES = 832, 320
@@ -29,13 +24,12 @@ _USUAL = {"I II": 0.38, "I II V2": 0.3, "I": 0.05, "II": 0.03, "I II V1 V5": 0.0
 
 
 @dataclass(frozen=True, config=STRICT, kw_only=True)
-class SynthesisSettings(RunSettings):
-    network: UNetSettings = UNetSettings()
-    batch_size: Count = 64
+class SynthesisSettings(SignalSettings):
     variety: NotNegative = 1.0
 
 
-class SynthesisTask(RowTask):
+class SynthesisTask(SignalTask):
+    signal_spec, n_inputs, n_outputs, output = SPEC, N_INPUTS, len(INDEPENDENT_LEADS), "leads"
     settings_type = SynthesisSettings
     settings: SynthesisSettings
     row = np.dtype([("leads", "<f2", (len(INDEPENDENT_LEADS), ROW_SAMPLES))])
@@ -58,9 +52,6 @@ class SynthesisTask(RowTask):
             part = leads[:, start : start + ROW_SAMPLES]
             if np.abs(part).max() < 8 and part.std(axis=1).min() > 0.01:
                 yield np.array((part,), SynthesisTask.row)
-
-    def network(self) -> nn.Module:
-        return UNet(N_INPUTS, len(INDEPENDENT_LEADS), self.settings.network)
 
     def batch(self, split: str, index: int) -> Batch:
         rng, size, rows = self.rng(split, index), self.settings.batch_size, self.rows[split]
@@ -95,21 +86,6 @@ class SynthesisTask(RowTask):
             "shape": ((1 - likeness) * unknown).sum() / count,
             "size": 0.25 * (error * unknown).sum() / count,
         }
-
-    def graph(self, network: nn.Module) -> Graph:
-        free = {0: "batch", 2: "samples"}
-        return Graph(
-            Exported(network),
-            (torch.zeros(2, N_INPUTS, CROP_SAMPLES),),
-            {"signal": free},
-            {"leads": free},
-        )
-
-    def spec(self, network: nn.Module) -> dict[str, Any]:
-        return as_plain(SPEC)
-
-    def calibrate(self, model: Path) -> dict[str, Any]:
-        return as_plain(SPEC)  # it has no thresholds
 
 
 def _mixing(size: int, variety: float, rng: np.random.Generator) -> Floats:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -17,12 +15,10 @@ from ecgml.beats.model import N_INPUTS, N_OUTPUTS, WAVES, network_input
 from ecgml.datasets.base import Example
 from ecgml.dsp.prepare import SignalSpec
 from ecgml.errors import InputError
-from ecgml.schema import STRICT, Count, Fraction, as_plain
+from ecgml.schema import STRICT, Fraction
 from ecgml.training.augment import log_uniform, other_device, played, sometimes, wander
-from ecgml.training.layers import Exported
-from ecgml.training.settings import RunSettings
-from ecgml.training.task import Batch, Graph, RowTask
-from ecgml.training.unet import UNet, UNetSettings
+from ecgml.training.signal_task import SignalSettings, SignalTask
+from ecgml.training.task import Batch
 
 SPEC = SignalSpec(rate_hz=250, band_hz=(0.5, 45), filter_s=2, context_s=3)
 ROW_SAMPLES, CROP_SAMPLES = 2500, 896
@@ -33,13 +29,12 @@ _WITHOUT_P = {"164889003", "AFIB", "AF"}
 
 
 @dataclass(frozen=True, config=STRICT, kw_only=True)
-class WavesSettings(RunSettings):
-    network: UNetSettings = UNetSettings()
-    batch_size: Count = 32
+class WavesSettings(SignalSettings):
     fibrillation_share: Fraction = 0.1  # of each batch: records known only to have no P wave
 
 
-class WavesTask(RowTask):
+class WavesTask(SignalTask):
+    signal_spec, n_inputs, n_outputs, output = SPEC, N_INPUTS, N_OUTPUTS, "logits"
     settings_type = WavesSettings
     settings: WavesSettings
     row = np.dtype(
@@ -84,9 +79,6 @@ class WavesTask(RowTask):
             kinds[split] = np.flatnonzero(~partial), np.flatnonzero(partial)
         return kinds
 
-    def network(self) -> nn.Module:
-        return UNet(N_INPUTS, N_OUTPUTS, self.settings.network)
-
     def batch(self, split: str, index: int) -> Batch:
         rng, size, varied = self.rng(split, index), self.settings.batch_size, split == "train"
         annotated, partial = self._kinds[split]
@@ -120,21 +112,6 @@ class WavesTask(RowTask):
             "waves": -(chances.gather(1, own)[:, 0] * known + not_p).mean(),
             "peaks": (missed * (known & (labels > 0))).mean(),
         }
-
-    def graph(self, network: nn.Module) -> Graph:
-        free = {0: "batch", 2: "samples"}
-        return Graph(
-            Exported(network),
-            (torch.zeros(2, N_INPUTS, CROP_SAMPLES),),
-            {"signal": free},
-            {"logits": free},
-        )
-
-    def spec(self, network: nn.Module) -> dict[str, Any]:
-        return as_plain(SPEC)
-
-    def calibrate(self, model: Path) -> dict[str, Any]:
-        return as_plain(SPEC)  # a wave is present where it is likelier than not
 
 
 def _mark(row: NDArray[np.void], waves: Mapping[str, Floats]) -> None:
