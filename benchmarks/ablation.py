@@ -11,9 +11,9 @@ from ecgml.evaluation.run import evaluate, evaluation_settings
 from ecgml.modelfile import model_path
 from ecgml.training.run import train
 
-SHORT = ["trainer={max_epochs: 1, steps_per_epoch: 1200, val_steps: 5}"]
+SHORT = ["trainer={max_epochs: 1, steps_per_epoch: 800, val_steps: 5}"]
 RUNS = {
-    "All ideas, 1,200 steps": [],
+    "All ideas, 800 steps": [],
     "No added noise": ["mixture.noisy_share=0"],
     "No graded records": ["mixture.graded=0"],
     "No ventricular rhythms": ["mixture.pools.ventricular=0"],

@@ -156,3 +156,13 @@ def test_the_command(cli, tmp_path):
         measure(twelve_leads()).intervals.qt_ms, abs=4
     )
     assert len(found["leads"][11]["waves"]["t_peak"]) == len(found["peaks"])
+
+
+def test_a_long_pr_interval():
+    time_s, beats_s = np.arange(10 * FS) / FS, np.arange(0.6, 10, 1.1)
+    waves = [(0.15, -0.3, 0.022), (1.0, 0.0, 0.011), (-0.2, 0.03, 0.01), (0.3, 0.28, 0.05)]
+    signal = sum(
+        size * np.exp(-0.5 * ((time_s[:, None] - beats_s - at_s) / width_s) ** 2).sum(axis=1)
+        for size, at_s, width_s in waves
+    )
+    assert measure(Record(signal, FS)).intervals.pr_ms == pytest.approx(320, abs=25)

@@ -23,7 +23,7 @@ def convert(
     index: common.Index = None,
     decimal: common.Decimal = None,
 ) -> None:
-    """Write a recording in another format, without anything that names the patient."""
+    """Write a recording in another format. Nothing in it names the patient."""
     from ecgml.io.write import files_written, write_record
 
     header = files_written(output)[0]

@@ -7,7 +7,7 @@ import typer
 def demo(
     output_dir: Annotated[Path, typer.Option(help="Where to write.")] = Path("runs/demo"),
 ) -> None:
-    """Train, evaluate and export on simulated ECG, then check two recordings."""
+    """Train, evaluate, export and check, on simulated ECG."""
     from rich.console import Console
 
     import ecgml.training

@@ -22,7 +22,7 @@ def label(
     model: common.Model = None,
     as_json: common.Json = False,
 ) -> None:
-    """Tell which lead each channel is, and write the repaired record."""
+    """Tell which lead each channel is."""
     from rich.console import Console
 
     from ecgml.io.write import write_record

@@ -86,7 +86,7 @@ def labeling_view(names: Sequence[str] | None, found: "Labeling") -> RenderableT
         "Channel", "Lead", "Polarity", "Confidence", *["Delay"] * delayed, box=None, pad_edge=False
     )
     for at, (lead, sign) in enumerate(zip(found.leads, found.signs, strict=True)):
-        channel = Text(printable(f"{at + 1}  {names[at] if names else ''}"))
+        channel = Text(printable(f"{at + 1:<3}{names[at] if names else ''}"))
         polarity, sure = (
             "upright" if sign > 0 else "inverted",
             f"{found.channel_confidence[at]:.0%}",

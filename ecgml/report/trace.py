@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ecgml.arrays import Floats
-from ecgml.console import printable
+from ecgml.console import printable, track
 from ecgml.errors import InputError
-from ecgml.io.recording import Recording
+from ecgml.io.recording import CHUNK_VALUES, Recording
 from ecgml.quality.results import Assessment
 from ecgml.record import Record, checked_record
 from ecgml.report.summary import COLOURS, REVIEW_COLOUR, headline, lead_title, stretches
@@ -34,9 +34,13 @@ def thin_recording(recording: Recording) -> Thinned | Record:
     if recording.n_samples <= MAX_POINTS * 50:
         return recording.record()
     size = -(-recording.n_samples // (MAX_POINTS // 2))
-    bins = (recording.read(at, at + size) for at in range(0, recording.n_samples, size))
-    extremes = [(np.fmin.reduce(part, axis=1), np.fmax.reduce(part, axis=1)) for part in bins]
-    signal: Floats = np.array(extremes).reshape(-1, recording.n_leads).T
+    span, extremes = size * max(1, CHUNK_VALUES // recording.n_leads // size), []
+    for start in track(range(0, recording.n_samples, span), "Drawing"):
+        part = recording.read(start, start + span)
+        firsts = np.arange(0, part.shape[1], size)
+        both = [extreme.reduceat(part, firsts, axis=1) for extreme in (np.fmin, np.fmax)]
+        extremes.append(np.stack(both, 2).reshape(len(part), -1))
+    signal: Floats = np.hstack(extremes)
     return Thinned(signal, recording.fs, size / 2, recording.duration_s, recording.unit)
 
 

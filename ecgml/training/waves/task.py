@@ -10,7 +10,7 @@ from pydantic.dataclasses import dataclass
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ecgml.arrays import Floats, Ints
+from ecgml.arrays import Floats, Ints, true_runs
 from ecgml.beats.model import N_INPUTS, N_OUTPUTS, WAVES, network_input
 from ecgml.datasets.base import Example
 from ecgml.dsp.prepare import SignalSpec
@@ -23,6 +23,7 @@ from ecgml.training.task import Batch
 SPEC = SignalSpec(rate_hz=250, band_hz=(0.5, 45), filter_s=2, context_s=3)
 ROW_SAMPLES, CROP_SAMPLES = 2500, 896
 UNKNOWN, NOT_P = 4, 5  # labels beyond none and the three waves
+LONG_PR_SHARE = 0.3
 PEAK_WIDTH = 3.0  # samples
 # Atrial fibrillation, in SNOMED and in the codes of PTB-XL and CODE.
 _WITHOUT_P = {"164889003", "AFIB", "AF"}
@@ -44,7 +45,7 @@ class WavesTask(SignalTask):
             ("peak", "<f2", ROW_SAMPLES),
         ]
     )
-    cache_version, needs = "waves 1", "annotated waves"
+    cache_version, needs = "waves 2", "annotated waves"
 
     @staticmethod
     def rows_of(example: Example) -> Iterator[NDArray[np.void]]:
@@ -66,6 +67,9 @@ class WavesTask(SignalTask):
             else:
                 continue
             yield row
+            rng = np.random.default_rng(abs(int(1e6 * row["signal"][500])))
+            if (row["labels"] == 1).any() and rng.random() < LONG_PR_SHARE:
+                yield _with_long_pr(row, rng.uniform(0.04, 0.24) * SPEC.rate_hz)
 
     @cached_property
     def _kinds(self) -> dict[str, tuple[Ints, Ints]]:
@@ -126,6 +130,24 @@ def _mark(row: NDArray[np.void], waves: Mapping[str, Floats]) -> None:
             else:
                 own = (index >= onset - 0.5) & (index < offset + 0.5)
                 row["labels"][own], row["peak"][own] = label, index[own] - peak
+
+
+def _with_long_pr(row: NDArray[np.void], extra: float) -> NDArray[np.void]:
+    """Heart block is rare in the data. Stretch each PR segment, and squeeze the rest before it."""
+    labels, lengths = row["labels"], np.ones(ROW_SAMPLES)
+    starts, stops = true_runs(labels[1:-1] == 0)
+    for at, (start, stop) in enumerate(zip(starts + 1, stops + 1, strict=True)):
+        if (labels[start - 1], labels[stop]) == (1, 2):
+            lengths[start:stop] += extra / (stop - start)
+            rest = slice(starts[at - 1] + 1, stops[at - 1] + 1)
+            lengths[rest] *= max(1 - extra / (rest.stop - rest.start), 0.1) if at else 1
+    index, longer = np.arange(ROW_SAMPLES), row.copy()
+    places = np.interp(index, np.cumsum(lengths) - 1, index)
+    longer["signal"] = np.interp(places, index, row["signal"])
+    longer["labels"], longer["peak"] = (
+        row[name][places.round().astype(int)] for name in ("labels", "peak")
+    )
+    return longer
 
 
 def _varied(signal: Floats, labels: Ints, rng: np.random.Generator) -> Floats:
