@@ -149,10 +149,11 @@ class View:
         if chest.sum() < 6 or not self.summary.alive[chest].all():
             return False
         qrs = self.summary.waves[:, SEGMENTS[0] : sum(SEGMENTS[:2])]
-        sizes, lateral = np.ptp(qrs[chest], axis=1), qrs[chest][-2:]
-        fading = sizes[4:].max() < 0.8 * sizes[:2].max() and sizes[5] < sizes[3]
+        sizes, p_waves = np.ptp(qrs[chest], axis=1), self.summary.waves[:, : SEGMENTS[0]]
+        fading = sizes[4:].max() < 0.6 * sizes[:2].max() and sizes[5] < sizes[3]
         # V6 looks from the left as lead I does, so only a swap makes the two disagree.
-        if not (fading and (lateral.sum(axis=1) < 0).all() and lateral[-1] @ qrs[0] > 0):
+        alike = qrs[-1] @ qrs[0] > 0 and p_waves[-2:].sum(axis=0) @ p_waves[0] > 0
+        if not (fading and alike and (qrs[-2:].sum(axis=1) < 0).all()):
             return False
         odds = self.log_odds(limbs_only=True)
         return bool(SCORED[odds.argmax()] == "LA-RA" and odds.max() > 3)

@@ -61,7 +61,7 @@ def save_confusion(
     panels: Mapping[str, Mapping[tuple[str, str], int]], names: Sequence[str], path: Path
 ) -> None:
     """Counts keyed by (truth, answer), as a percentage of each truth."""
-    figure = Figure((5.5 * max(len(panels), 1), 5.4), layout="constrained")
+    figure = Figure((5.5 * max(len(panels), 1), 6), layout="constrained")
     for index, (title, counts) in enumerate(sorted(panels.items())):
         axes = figure.add_subplot(1, len(panels), index + 1)
         totals = [sum(n for (own, _), n in counts.items() if own == truth) for truth in names]

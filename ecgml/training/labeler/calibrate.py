@@ -26,6 +26,8 @@ MAX_RECORDS = 5000
 MIN_HEALTHY = 10
 # Most records have no swap, whatever a small validation set allows.
 MIN_MARGIN = {"default": 1.0, "strict": 3.0}
+# A rotation takes two mistakes, and is that much rarer than a swap.
+RARER = {"rotation": 2.5}
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -83,7 +85,9 @@ def calibrate(
         for kind, share in shares.items():
             worst = odds[:, [SWAPS[name].kind == kind for name in SCORED]].max(axis=1, initial=-99)
             margin = float(np.quantile(worst, 1 - share))
-            spec.margins[setting][kind] = round(max(margin, MIN_MARGIN[setting]), 2)
+            spec.margins[setting][kind] = round(
+                max(margin, MIN_MARGIN[setting] + RARER.get(kind, 0)), 2
+            )
     log.info("Head weights %.2f and %.2f; alarm margins %s.", whole, by_channel, spec.margins)
     return spec
 
