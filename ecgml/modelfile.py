@@ -5,7 +5,7 @@ import os
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ class ModelFile:
     config: dict[str, Any]  # how it was trained
     seen: str | None  # what it was trained on; see `ecgml.seen`. A phone's model leaves it out.
 
-    @property
+    @cached_property
     def outputs(self) -> list[str]:
         return [output.name for output in self.session.get_outputs()]
 
@@ -55,7 +55,7 @@ class ModelFile:
 
     def run(self, **inputs: Floats) -> dict[str, Floats]:
         try:
-            return dict(zip(self.outputs, self.session.run(None, inputs), strict=True))
+            return dict(zip(self.outputs, self.session.run(self.outputs, inputs), strict=True))
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise damaged(self.path, first_line(error)) from error
 

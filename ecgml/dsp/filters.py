@@ -1,6 +1,7 @@
 """Linear-phase filters. Their memory is finite, so a transient cannot reach distant beats."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,13 @@ def running_mean(values: Floats, before: int, after: int) -> Floats:
         if width & size:
             sums += spans[..., offset : offset + length]
             offset += size
-        spans = spans[..., :-size] + spans[..., size:]
-    index = np.arange(length, dtype=values.dtype)
-    return np.asarray(sums / (np.minimum(index, before) + np.minimum(index[::-1], after) + 1))
+        if 2 * size <= width:
+            spans = spans[..., :-size] + spans[..., size:]
+    sums /= _counts(length, before, after, values.dtype)
+    return sums
+
+
+@lru_cache(maxsize=16)
+def _counts(length: int, before: int, after: int, dtype: np.dtype[Any]) -> Floats:
+    index = np.arange(length, dtype=dtype)
+    return np.asarray(np.minimum(index, before) + np.minimum(index[::-1], after) + 1)

@@ -66,7 +66,8 @@ def _scale_by_running_rms(filtered: Floats, rate_hz: float) -> tuple[Floats, Flo
     5 s power, tells a quiet pause from the noise that scaling makes of it.
     """
     batch, length = filtered.shape
-    squares = np.square(np.pad(filtered, ((0, 0), (0, -length % BLOCK))), dtype=np.float64)
+    squares = np.zeros((batch, length + -length % BLOCK))
+    np.square(filtered, out=squares[:, :length], dtype=np.float64)
     power = sum((squares[:, k::BLOCK] for k in range(1, BLOCK)), squares[:, ::BLOCK]) / BLOCK
     blocks_per_s = rate_hz / BLOCK
     short, usual, long = (
