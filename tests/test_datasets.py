@@ -38,7 +38,7 @@ def test_code15_joins_on_the_id_and_splits_by_patient(tmp_path):
     )
     np.testing.assert_allclose(entries["7"].load().record.signal, 0.7 * signal, atol=1e-5)
     assert len({(entry.person, entry.split) for entry in dataset.entries}) == 11
-    assert {entry.split for entry in dataset.entries} == set(SPLITS)
+    assert {entry.split for entry in dataset.entries} == {"train", "test"}
 
 
 def test_code_test_takes_labels_by_row_and_reads_lazily(tmp_path):

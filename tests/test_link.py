@@ -18,13 +18,18 @@ def over_a_lossy_link(seed, never=(), **options):
     """Packets and their resends are lost, doubled and delayed at random; 1000 wrap 8 bits."""
     rng, air, now = np.random.default_rng(seed), [], 0
 
+    tries = np.zeros(len(PACKETS))
+
     def send(index, loss):
-        if index not in never and rng.random() > loss:
+        tries[index] += 1
+        # A third try gets through, and at the end, where no later packet prompts one, a second.
+        sure = tries[index] > (2 if index < len(PACKETS) - 50 else 1)
+        if index not in never and (sure or rng.random() > loss):
             for _ in range(rng.integers(1, 3)):
                 heapq.heappush(air, (now + rng.uniform(0, 4), index))
 
     stream = PacketStream(
-        first=0, request=lambda n: send(now - (now - n) % 256, 0.02), patience=40, **options
+        first=0, request=lambda n: send(now - (now - n) % 256, 0.3), patience=40, **options
     )
     parts = []
     for now in range(len(PACKETS) + 20):

@@ -76,6 +76,14 @@ def test_the_sample_buffer_stays_bounded():
     assert monitor.heart_rate_bpm == pytest.approx(72, abs=3)
 
 
+def test_the_running_rate_goes_in_noise_and_soon_returns():
+    record, monitor = with_burst(MADE.record, MADE.beats, "white", -20, (2, 16)), Monitor(250)
+    monitor.push(record.signal[:, : 16 * 250])
+    assert monitor.heart_rate_bpm is None
+    monitor.push(record.signal[:, 16 * 250 : 26 * 250])
+    assert monitor.heart_rate_bpm == pytest.approx(72, abs=4)
+
+
 def test_it_says_when_the_record_can_no_longer_pass():
     made = simulate(90, 250)
     record, monitor, bad = (

@@ -15,7 +15,7 @@ from ecgml.quality.observer import Observer
 from ecgml.quality.reasons import CODES, FLAT, MISSING, NOISE, WINDOW_REASONS, advise, advise_live
 from ecgml.quality.results import Assessment, Window
 from ecgml.quality.rules import leads_needed
-from ecgml.quality.verdict import judge
+from ecgml.quality.verdict import judge, judge_with_rhythm
 from ecgml.quality.windows import judge_windows
 from ecgml.record import MAX_LEADS, as_samples, checked_names, checked_rate
 
@@ -56,7 +56,7 @@ class Monitor:
         self._latest: Window | None = None
         self._reviewed = False
         self._bad, self._dead, self._run, self._longest_run = np.zeros((4, n_leads), int)
-        self._recent: tuple[int, Assessment] | None = None
+        self._recent: tuple[int, Assessment, float | None] | None = None
 
     @property
     def duration_s(self) -> float:
@@ -89,14 +89,14 @@ class Monitor:
     @property
     def heart_rate_bpm(self) -> float | None:
         """Over the last few seconds."""
-        return self._recently().heart_rate_bpm
+        return self._recently()[1]
 
     @property
     def advice(self) -> str:
         """What the patient should do now."""
         if self._result is not None:
             return self._result.advice
-        recent = self._recently()
+        recent = self._recently()[0]
         self._reviewed |= recent.needs_review
         if self._reviewed:
             return advise_live(None, review=True)
@@ -161,7 +161,7 @@ class Monitor:
         self._latest = windows[-1]
         return windows
 
-    def _recently(self) -> Assessment:
+    def _recently(self) -> tuple[Assessment, float | None]:
         if self._recent is None or self._recent[0] != self._n_windows:
             evidence, step_s = self._observer.evidence(), self._model.spec.frontend.step_s
             first = max(evidence.steps.shape[1] - round(RECENT_S / step_s), 0)
@@ -178,5 +178,8 @@ class Monitor:
                 steps=evidence.steps[:, first:-1],
                 beats=beats,
             )
-            self._recent = self._n_windows, judge(tail, self._model.spec)
-        return self._recent[1]
+            result, rhythm = judge_with_rhythm(tail, self._model.spec)
+            # Once the signal is good again, a few clear beats will do.
+            recovered = bool(self._latest and self._latest.valid and result.usable_fraction > 0.4)
+            self._recent = self._n_windows, result, rhythm.heart_rate_bpm(result.valid or recovered)
+        return self._recent[1:]
