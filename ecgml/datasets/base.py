@@ -13,7 +13,8 @@ from ecgml.errors import InputError
 from ecgml.io import open_recording
 from ecgml.io.channels import Options
 from ecgml.io.formats import TRUNCATED
-from ecgml.record import Record
+from ecgml.leads import STANDARD_LEADS
+from ecgml.record import Record, in_standard_order
 
 SPLITS = ("train", "val", "test")
 
@@ -42,6 +43,11 @@ class Example:
     waves: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     upright: bool = False  # recorded by staff, so that the leads have their proper polarity
     content: str = "ecg"  # or "noise", or "other" for pressure, pulse and breathing
+
+    def twelve_leads(self) -> Record | None:
+        """The standard leads in order, unless one is missing or the record is labelled unusable."""
+        complete = set(STANDARD_LEADS) <= set(self.record.leads or ())
+        return in_standard_order(self.record) if complete and self.usable is not False else None
 
 
 @dataclass(frozen=True)

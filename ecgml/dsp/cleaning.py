@@ -61,12 +61,12 @@ def detect_mains_hz(record: Record) -> float | None:
     return best if best and prominence[best] > MIN_MAINS_PROMINENCE else None
 
 
-def _both_ways(sections: Any, signal: Floats, fs: float, padding: str = "even") -> Floats:
+def _both_ways(sections: Any, signal: Floats, fs: float) -> Floats:
     from scipy.signal import sosfiltfilt
 
     return np.asarray(
         sosfiltfilt(
-            sections, signal, padtype=padding, padlen=min(signal.shape[1] - 1, round(3 * fs))
+            sections, signal, padtype="even", padlen=min(signal.shape[1] - 1, round(3 * fs))
         )
     )
 

@@ -85,7 +85,7 @@ def _chest_shuffles() -> Ints:
     return np.array([_reordered(min(order), order) for order in orders])
 
 
-def _swap(a: int, b: int) -> Ints:
+def exchanged(a: int, b: int) -> Ints:
     move = IN_ORDER.copy()
     move[[a, b]] = move[[b, a]]
     return move
@@ -96,7 +96,7 @@ LIMB_TURNS, CHEST_SHUFFLES = _turns(CIRCLE, 2), _chest_shuffles()
 CHEST_TURNS = np.vstack(
     (_turns(np.append(IN_ORDER[N_LIMB:], IN_ORDER[N_LIMB:] + 1), 1), _chest_jumps())
 )
-SWAPS = np.array([_swap(a, b) for a, b in combinations(range(N_LEADS), 2)])
+SWAPS = np.array([exchanged(a, b) for a, b in combinations(range(N_LEADS), 2)])
 _LEAD = np.arange(N_LEADS)
 FLIPS = IN_ORDER ^ np.vstack([np.eye(N_LEADS, dtype=int), _LEAD >= N_LIMB, _LEAD >= 0])
 # A lead on the other side of the chest or the body looks much like this one upside down.

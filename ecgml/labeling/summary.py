@@ -20,6 +20,7 @@ RATE_HZ = 250.0
 BAND_HZ, FILTER_S = (0.6, 42.0), 1.5
 BEFORE, AFTER = 95, 130  # samples of a beat around its R wave
 SEGMENTS = (16, 32, 16)  # points for P, QRS and T
+N_POINTS = sum(SEGMENTS)
 
 MIN_DURATION_S, MAX_EXCERPT_S = 3.0, 30.0
 MAX_DELAY_S = 0.2

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from ecgml.arrays import Ints
-from ecgml.labeling.arrangements import IN_ORDER, codes_of
+from ecgml.labeling.arrangements import IN_ORDER, codes_of, exchanged
 from ecgml.leads import STANDARD_LEADS
 
 _LIMBS = {"RA": "right arm", "LA": "left arm", "LL": "left leg", "RL": "right leg"}
@@ -31,9 +31,7 @@ def _shown(first: int, names: str) -> Ints:
 
 
 def _chest(a: int, b: int) -> Swap:
-    codes = IN_ORDER.copy()
-    codes[[5 + a, 5 + b]] = codes[[5 + b, 5 + a]]
-    return Swap("chest", _exchange(f"V{a}-V{b}"), codes)
+    return Swap("chest", _exchange(f"V{a}-V{b}"), exchanged(5 + a, 5 + b))
 
 
 SWAPS = {

@@ -58,7 +58,7 @@ class Polling:
     def simulate(self, duration_s: float = 60.0, silent: int = 0) -> "Outcome":
         """Follow the buffers. The last `silent` sensors never answer, and cost a timeout each."""
         held, served_s = [0.0] * self.sensors, [0.0] * self.sensors
-        now_s = lost = fullest = 0.0
+        now_s = lost = 0.0
         first_loss_s, failures = math.inf, 0
         for turn in range(2_000_000):
             if now_s >= duration_s or failures >= MAX_FAILURES:
@@ -74,14 +74,13 @@ class Polling:
                     min(first_loss_s, now_s - excess / self.bytes_per_s),
                 )
             level = min(level, self.buffer_bytes)
-            sent, fullest, failures = min(level, self.response_bytes), max(fullest, level), 0
+            sent, failures = min(level, self.response_bytes), 0
             held[sensor], served_s[sensor] = level - sent, now_s
             now_s += 8 * (sent + HEADER_BYTES) / self.link_bit_per_s
         made = sum(served_s) * self.bytes_per_s
         return Outcome(
             lost / made if made else 0.0,
             first_loss_s if lost else None,
-            fullest,
             failures >= MAX_FAILURES,
         )
 
@@ -90,7 +89,6 @@ class Polling:
 class Outcome:
     lost_fraction: float
     first_loss_s: float | None
-    fullest_bytes: float
     asleep: bool  # the controller gave up after too many failures in a row
 
 

@@ -16,17 +16,17 @@ def lead_reason(codes: Ints, n_beats: int, duration_s: float, spec: ModelSpec) -
     rule = spec.rule
     if duration_s < rule.min_duration_s or not len(codes):
         return TOO_SHORT
-    if reason := window_failure(codes, len(codes), duration_s, spec):
+    if reason := window_failure(codes, duration_s, spec):
         return reason
     usable_minutes = np.mean(codes == 0) * duration_s / 60
     too_few = n_beats < max(rule.min_beats, rule.min_rate_bpm * usable_minutes)
     return NO_HEARTBEAT if too_few else None
 
 
-def window_failure(codes: Ints, n_windows: int, duration_s: float, spec: ModelSpec) -> str | None:
-    """Why a lead of `n_windows` that begins with these must fail, whatever follows."""
+def window_failure(codes: Ints, duration_s: float, spec: ModelSpec) -> str | None:
+    """Why a lead with these windows fails, whatever its beats."""
     blamed = codes[codes != 0]
-    if len(blamed) <= spec.rule.max_bad_windows(n_windows, duration_s):
+    if len(blamed) <= spec.rule.max_bad_windows(len(codes), duration_s):
         if not len(blamed) or duration_s > spec.rule.max_spot_check_s:
             return None
         starts, stops = true_runs(codes != 0)

@@ -52,7 +52,7 @@ def report_page(recording: Recording, checked: "Checked") -> str:
         version=__version__,
         key={"good": GOOD_COLOUR} | {why: c for why, c in summary.COLOURS.items() if why in shown},
         quality=_quality(result),
-        overview=_overview(recording, result, paper) if duration_s >= MIN_OVERVIEW_S else None,
+        overview=_overview(recording, result) if duration_s >= MIN_OVERVIEW_S else None,
         twelve=paper.twelve_leads(clear_s[0]) if twelve else None,
         strips=[] if twelve and duration_s <= STRIP_S + 1 else _strips(paper, result, duration_s),
         whole=duration_s <= MAX_WHOLE_S,
@@ -121,7 +121,7 @@ def _quality(result: Assessment) -> list[dict[str, Any]]:
     return rows
 
 
-def _overview(recording: Recording, result: Assessment, paper: Paper) -> dict[str, Any]:
+def _overview(recording: Recording, result: Assessment) -> dict[str, Any]:
     """Heart rate in clear stretches, over the best lead's quality. A day has a row an hour."""
     hours = recording.duration_s / 3600
     row_s = 600.0 if hours < 4 else 3600.0 * max(1, round(hours / 24))

@@ -15,8 +15,6 @@ MM_PER_S, STRIP_S = 25.0, 10.0
 ROW_MM, MARGIN_MM = 30.0, 10.0
 _GAINS_MM = (40.0, 20.0, 10.0, 5.0, 2.5)
 
-Runs = list[tuple[float, float, str | None]]
-
 
 @dataclass(frozen=True)
 class Trace:

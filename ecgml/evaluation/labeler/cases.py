@@ -2,17 +2,11 @@
 
 import numpy as np
 
-from ecgml.datasets.base import Example
 from ecgml.labeling.arrangements import matrices
 from ecgml.labeling.placement import rewired
 from ecgml.labeling.swaps import SWAPS
 from ecgml.leads import STANDARD_LEADS
-from ecgml.record import Record, in_standard_order
-
-
-def twelve_leads(example: Example) -> Record | None:
-    complete = set(STANDARD_LEADS) <= set(example.record.leads or ())
-    return in_standard_order(example.record) if complete and example.usable is not False else None
+from ecgml.record import Record
 
 
 def shuffled(

@@ -44,7 +44,7 @@ def evaluate(
     scorer = _Scorer(settings, model)
     for dataset in datasets:
         for entry, example in held_out(dataset, settings.split, model):
-            if record := cases.twelve_leads(example):
+            if record := example.twelve_leads():
                 health = {True: ["healthy"], False: ["abnormal"], None: []}[example.healthy]
                 scorer.score(record, entry.person, ["all", *health])
     for (group, name), rows in sorted(scorer.shares.items(), key=lambda item: item[0][0]):

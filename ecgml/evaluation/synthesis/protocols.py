@@ -16,7 +16,7 @@ from ecgml.evaluation.measures import Measures
 from ecgml.evaluation.settings import EvaluationSettings
 from ecgml.leads import INDEPENDENT_LEADS, STANDARD_LEADS, standard_indices
 from ecgml.modelfile import ModelFile
-from ecgml.record import Record, in_standard_order
+from ecgml.record import Record
 from ecgml.report.charts import save_figure
 from ecgml.schema import STRICT
 from ecgml.synthesis.complete import synthesize
@@ -36,11 +36,8 @@ def evaluate(
     worst: list[tuple[float, str, Floats, Floats]] = []
     for dataset in datasets:
         for entry, example in held_out(dataset, settings.split, model):
-            if example.usable is False or not set(STANDARD_LEADS) <= set(
-                example.record.leads or ()
-            ):
+            if (record := example.twelve_leads()) is None:
                 continue
-            record = in_standard_order(example.record)
             truth = clean(record, "band").signal
             for subset in settings.subsets:
                 given = Record(

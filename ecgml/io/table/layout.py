@@ -58,8 +58,8 @@ def find_layout(lines: list[str], declared: str | None, decimal: str | None) -> 
     if separator == "," and _commas_are_decimal(filled, late, decimal):
         separator, decimal = None, ","
     check_size(max((line.count(separator or "\n") for line in late), default=0) - 2)
-    rows = [(at, _cells(line, separator)) for at, line in filled]
-    columns = _columns([_cells(line, separator) for line in late])
+    rows = [(at, cells_of(line, separator)) for at, line in filled]
+    columns = _columns([cells_of(line, separator) for line in late])
     if not any(column.kind == "number" for column in columns):
         raise InputError("It holds no column of numbers. Save one sample a line, as CSV.")
     first = _first_data_row([cells for _, cells in rows], columns)
@@ -79,7 +79,7 @@ def find_layout(lines: list[str], declared: str | None, decimal: str | None) -> 
     return Layout(preamble, header, rows[first][0], separator, decimal, columns, sample)
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
+def cells_of(line: str, separator: str | None) -> list[str]:
     return split_cells(line.rstrip(", ") if separator is None else line, separator)
 
 
@@ -90,7 +90,7 @@ def _separator(lines: list[str]) -> str | None:
         spaced = sum(
             bool(re.search(r"[^\s,] +[^\s,]", line)) and ", " not in line for line in lines
         )
-        by_spaces = sum(all(kind_of(c) != "text" for c in _cells(line, " ")) for line in lines)
+        by_spaces = sum(all(kind_of(c) != "text" for c in cells_of(line, " ")) for line in lines)
         if min(spaced, by_spaces) > len(lines) / 2 and whole < 0.9 * len(lines):
             return " "
     return separator

@@ -9,8 +9,7 @@ import numpy as np
 
 from ecgml.arrays import Floats
 from ecgml.io.table.cells import kind_of, to_number, to_seconds
-from ecgml.io.table.layout import Column, Layout
-from ecgml.io.text import split_cells
+from ecgml.io.table.layout import Column, Layout, cells_of
 
 # An irregular line makes only this many take the slow way.
 SMALLEST_RUN = 128
@@ -35,14 +34,10 @@ class RowParser:
 
     def is_row(self, line: str) -> bool:
         """Whether every wanted cell is there, and no number or time is text. Not so in a footer."""
-        cells = self._cells(line)
+        cells = cells_of(line, self.layout.separator)
         typed = (c for c in self.layout.columns[: len(cells)] if c.kind in ("number", "time"))
         whole = len(cells) > max(column.position for column in self.columns)
         return whole and all(kind_of(cells[column.position]) != "text" for column in typed)
-
-    def _cells(self, line: str) -> list[str]:
-        separator = self.layout.separator
-        return split_cells(line.rstrip(", ") if separator is None else line, separator)
 
     def _regular(self, lines: list[str]) -> Floats:
         separator = self.layout.separator or "\x1f"
@@ -77,7 +72,7 @@ class RowParser:
             line.lstrip()[0] == "#" and kind_of(line.strip()) != "missing"
         ):
             return None
-        found = self._cells(line)
+        found = cells_of(line, self.layout.separator)
         cells = [found[one.position] if one.position < len(found) else "" for one in self.columns]
         names = [column.name.casefold() for column in self.columns]
         if all(names) and all(map(str.startswith, map(str.casefold, cells), names)):

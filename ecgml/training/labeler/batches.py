@@ -10,14 +10,18 @@ from ecgml.datasets.base import Example
 from ecgml.labeling import arrangements
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS, N_LIMB, matrices
 from ecgml.labeling.correlation import METHODS, correlations
-from ecgml.labeling.summary import SEGMENTS, TooLittleSignalError, network_input, summarise
+from ecgml.labeling.summary import (
+    N_POINTS,
+    SEGMENTS,
+    TooLittleSignalError,
+    network_input,
+    summarise,
+)
 from ecgml.labeling.swaps import SCORED_CODES
-from ecgml.leads import LIMB_WEIGHTS, STANDARD_LEADS
-from ecgml.record import in_standard_order
+from ecgml.leads import LIMB_WEIGHTS
 from ecgml.training.caching import CachedRows
 from ecgml.training.task import Batch
 
-N_POINTS = sum(SEGMENTS)
 ROW = np.dtype(
     [("waves", "<f4", (N_LEADS, N_POINTS)), ("healthy", "?")]
     + [(name, "<f4", (N_LEADS, N_LEADS)) for name in ("noise", *METHODS)]
@@ -43,10 +47,10 @@ _ALWAYS = SCORED_CODES[[0, 3, 6, 7, 8, 9, 10]]  # the truth, LA-LL, and neighbou
 
 
 def rows_of(example: Example) -> Iterator[NDArray[np.void]]:
-    if example.usable is False or not set(STANDARD_LEADS) <= set(example.record.leads or ()):
+    if (record := example.twelve_leads()) is None:
         return
     try:
-        summary = summarise(in_standard_order(example.record))
+        summary = summarise(record)
     except TooLittleSignalError:
         return
     if summary.alive.all():
@@ -74,7 +78,6 @@ def make_batch(
     one_off = np.flatnonzero((kind != 1) & (kind != 3) & (rng.random(size) < 0.12))
     present[one_off, rng.integers(N_LIMB, N_LEADS, len(one_off))] = False
     waves, noise = _from_separate_sensors(waves, noise, ~shared, rng)
-    # Limb leads that were not recorded are derived for the whole head, and unseen by the other.
     inputs = network_input(waves * present[:, :, None], noise, shared)
     codes = _near_misses(size, n_arrangements, kind == 1, rng)
     differs = ((codes != IN_ORDER) & present[:, None]).any(axis=2)

@@ -12,7 +12,6 @@ from scipy.special import logsumexp
 from ecgml.arrays import Floats
 from ecgml.console import log
 from ecgml.datasets.base import Dataset
-from ecgml.evaluation.labeler.cases import twelve_leads
 from ecgml.labeling import correlation, learned
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
 from ecgml.labeling.model import Correlations, LabelerModel, LabelerSpec, load_labeler
@@ -65,7 +64,7 @@ def calibrate(
     loaded, views = load_labeler(model), []
     for dataset in datasets:
         for _, (_, example) in zip(range(MAX_RECORDS), dataset.examples("val"), strict=False):
-            if record := twelve_leads(example):
+            if record := example.twelve_leads():
                 try:
                     views.append(View(loaded, record))
                 except TooLittleSignalError:

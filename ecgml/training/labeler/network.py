@@ -5,10 +5,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ecgml.labeling.arrangements import N_LEADS
-from ecgml.labeling.summary import SEGMENTS
+from ecgml.labeling.summary import N_POINTS
 from ecgml.training.layers import Exported
 
-N_POINTS = sum(SEGMENTS)
 N_PARTS = 4  # P, two halves of the QRS, and T
 POINTS_AT_ONCE = 4
 N_MOMENTS = N_POINTS // POINTS_AT_ONCE

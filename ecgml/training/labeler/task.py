@@ -13,8 +13,9 @@ from torch import Tensor, nn
 from ecgml.datasets import open_datasets
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
 from ecgml.labeling.model import LabelerSpec
+from ecgml.labeling.summary import N_POINTS
 from ecgml.schema import STRICT, Count, Fraction, NotNegative, as_plain
-from ecgml.training.labeler.batches import N_POINTS, ROW, make_batch, rows_of
+from ecgml.training.labeler.batches import ROW, make_batch, rows_of
 from ecgml.training.labeler.calibrate import AlarmSettings, calibrate, ideal_patterns
 from ecgml.training.labeler.network import Deployed, LabelerNetwork
 from ecgml.training.settings import RunSettings
