@@ -45,9 +45,12 @@ class ModelFile:
         except (ValueError, TypeError, zlib.error):
             raise damaged(self.path, "its list of training records is broken") from None
 
-    def checked_spec(self, kind: type[Settings], outputs: Sequence[str]) -> Settings:
+    def require(self, outputs: Sequence[str]) -> None:
         if not set(outputs) <= set(self.outputs):
             raise damaged(self.path, f"it needs the outputs {', '.join(outputs)}")
+
+    def checked_spec(self, kind: type[Settings], outputs: Sequence[str]) -> Settings:
+        self.require(outputs)
         try:
             return validated(kind, self.spec, "its metadata")
         except InputError as error:

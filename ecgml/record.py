@@ -63,6 +63,19 @@ class Record:
         return f"Record({self.duration_s:g} s at {self.fs:g} Hz, leads {leads}, in {self.unit})"
 
 
+def without_copy(
+    samples: NDArray[np.float32],
+    fs: float,
+    leads: Sequence[str] | None,
+    unit: str,
+    derived: Sequence[str],
+) -> Record:
+    """For a reader's own array, which holds no infinity and may be too large to copy."""
+    record = Record(samples[:, :MAX_LEADS], fs, leads, unit=unit, derived=derived)
+    object.__setattr__(record, "signal", samples)
+    return record
+
+
 def in_standard_order(record: Record) -> Record:
     """Those of the standard leads that the record has."""
     names = record.leads or ()

@@ -72,7 +72,8 @@ class Job:
         swap = getattr(fields.get("placement"), "swap", None)
         fields |= {"swap": swap, "warnings": " ".join(fields.get("warnings") or ())}
         fields |= {"schema_version": SCHEMA_VERSION, "file": item.file, "fs": fs}
-        return csv_line([(fields | {"duration_s": duration_s}).get(name) for name in COLUMNS])
+        fields["duration_s"] = duration_s
+        return csv_line([fields.get(name) for name in COLUMNS])
 
 
 def csv_line(values: Sequence[Any]) -> str:

@@ -70,6 +70,6 @@ def _entry(
 def _load(
     path: Path, index: int, diagnoses: tuple[str, ...], healthy: bool | None, mv_per_unit: float
 ) -> Example:
-    with about(path):
-        record = Record(read_tracing(path, index) * mv_per_unit, CODE_FS_HZ, STANDARD_LEADS)
+    with about(path), open_code(path) as file:
+        record = Record(read_tracing(file, index) * mv_per_unit, CODE_FS_HZ, STANDARD_LEADS)
     return Example(record, diagnoses=diagnoses, healthy=healthy, upright=True)

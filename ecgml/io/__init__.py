@@ -62,10 +62,11 @@ def open_recording(path: Path, options: Options) -> Iterator[Recording]:
 def count_recordings(path: Path) -> int:
     """1 also where the file cannot be read: reading it will say why."""
     try:
+        with about(path), unpacked(path, head_only=True) as head:
+            name = recognise(head)
+        if name not in SEVERAL_RECORDINGS:
+            return 1
         with about(path), unpacked(path) as source:
-            name = recognise(source)
-            if name not in SEVERAL_RECORDINGS:
-                return 1
             return int(import_module(f"ecgml.io.{name}").count_recordings(source)) or 1
     except InputError:
         return 1

@@ -45,34 +45,38 @@ def open_code(path: Path) -> Iterator[Any]:
 
 
 def read(source: Source, options: Options) -> Contents:
-    count = count_recordings(source)
-    # Without --unit, the values are in the format's own half millivolts.
-    signal = read_tracing(source.path, pick_recording(options.index, count))
-    signal *= 1.0 if options.unit else CODE_MV_PER_UNIT
-    channels = [held(name, "mV", CODE_FS_HZ, signal[at]) for at, name in enumerate(STANDARD_LEADS)]
     with open_code(source.path) as file:
+        count = _count(file)
+        signal = read_tracing(file, pick_recording(options.index, count))
         derived = str(file.attrs.get("derived", "")).split(",")
-    channels = [replace(channel, derived=channel.name in derived) for channel in channels]
+    # Without --unit, the values are in the format's own half millivolts.
+    signal *= 1.0 if options.unit else CODE_MV_PER_UNIT
+    channels = [
+        replace(held(name, "mV", CODE_FS_HZ, lead), derived=name in derived)
+        for name, lead in zip(STANDARD_LEADS, signal, strict=True)
+    ]
     note = "CODE's unit is in doubt: a value was taken as 0.5 mV (--unit sets another)."
     return Contents(channels, count=count, notes=[] if options.unit else [note])
 
 
 def count_recordings(source: Source) -> int:
     with open_code(source.path) as file:
-        count = len(file["tracings"])
-        # Each file of CODE-15% ends in an all-zero row with id 0.
-        filler = count > 1 and "exam_id" in file and file["exam_id"].shape == (count,)
-        return count - bool(filler and file["exam_id"][-1] == 0 and not file["tracings"][-1].any())
+        return _count(file)
 
 
-def read_tracing(path: Path, index: int) -> Floats:
+def read_tracing(file: Any, index: int) -> Floats:
     """The twelve leads in standard order, in the file's own unit."""
-    with open_code(path) as file:
-        check_size(len(STANDARD_LEADS), file["tracings"].shape[1] / CODE_FS_HZ)
-        if file["tracings"].shape[1] > MAX_TRACING_SAMPLES:
-            raise InputError("Its tracings are over the limit of 2.9 hours. Save them as WFDB.")
-        tracing = np.asarray(file["tracings"][index], np.float32).T
-    return _in_standard_order(_without_padding(tracing))
+    check_size(len(STANDARD_LEADS), file["tracings"].shape[1] / CODE_FS_HZ)
+    if file["tracings"].shape[1] > MAX_TRACING_SAMPLES:
+        raise InputError("Its tracings are over the limit of 2.9 hours. Save them as WFDB.")
+    return _in_standard_order(_without_padding(np.asarray(file["tracings"][index], np.float32).T))
+
+
+def _count(file: Any) -> int:
+    count = len(file["tracings"])
+    # Each file of CODE-15% ends in an all-zero row with id 0.
+    filler = count > 1 and "exam_id" in file and file["exam_id"].shape == (count,)
+    return count - bool(filler and file["exam_id"][-1] == 0 and not file["tracings"][-1].any())
 
 
 def _without_padding(tracing: Floats) -> Floats:

@@ -27,7 +27,8 @@ def read(source: Source, options: Options) -> Contents:
     data = source.path.read_bytes()
     # pydicom's messages quote the values that it dislikes, and those may identify the patient.
     logging.getLogger("pydicom").setLevel(logging.CRITICAL)
-    for attempt in (data, _closed_after_first_waveform(data)):
+    for truncated in (False, True):
+        attempt = _closed_after_first_waveform(data) if truncated else data
         try:
             with warnings.catch_warnings(action="ignore"):
                 contents = _contents(pydicom.dcmread(io.BytesIO(attempt)))
@@ -35,7 +36,7 @@ def read(source: Source, options: Options) -> Contents:
             raise
         except Exception:  # pydicom raises whatever its parsing trips over
             continue
-        if attempt is not data and TRUNCATED not in contents.warnings:
+        if truncated and TRUNCATED not in contents.warnings:
             contents.warnings.append(TRUNCATED)
         return contents
     raise InputError("It is not a whole DICOM waveform. Copy or export it again.")

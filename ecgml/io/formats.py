@@ -14,6 +14,7 @@ from ecgml.console import progress
 from ecgml.errors import InputError
 from ecgml.io.text import decoded_head, encoding_of
 
+HEAD_BYTES = 4096
 MAX_UNPACKED_BYTES = 4 * 2**30
 # ECG packs about 5 to 1. Past this size, this ratio is refused without waiting for the cap.
 MAX_PACKING_RATIO, RATIO_CHECKED_FROM_BYTES = 200, 64 * 2**20
@@ -52,7 +53,8 @@ def find_header(path: Path) -> Path | None:
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[Source]:
+def unpacked(path: Path, *, head_only: bool = False) -> Iterator[Source]:
+    """With `head_only`, only enough of a packed file is there to `recognise` it."""
     with ExitStack() as scope:
         actual = find_header(path) or path
         if path.suffix.lower() == ".info" and path.with_suffix(".mat").is_file():
@@ -65,7 +67,7 @@ def unpacked(path: Path) -> Iterator[Source]:
         if source.head.startswith(b"\x1f\x8b"):
             source.original = path.with_suffix("") if path.suffix.lower() == ".gz" else path
             source.path = Path(scope.enter_context(tempfile.TemporaryDirectory()), "unpacked")
-            source.warnings += _gunzip(actual, source.path)
+            source.warnings += _gunzip(actual, source.path, head_only)
             source.head = _head(source.path)
         yield source
 
@@ -100,7 +102,7 @@ def recognise(source: Source) -> str:
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(4096)
+        return file.read(HEAD_BYTES)
 
 
 def _is_matlab_4(head: bytes) -> bool:
@@ -110,7 +112,7 @@ def _is_matlab_4(head: bytes) -> bool:
     return kind in range(0, 60, 10) and not imaginary and bool(re.fullmatch(rb"\w+\0", name))
 
 
-def _gunzip(packed: Path, target: Path) -> list[str]:
+def _gunzip(packed: Path, target: Path, head_only: bool) -> list[str]:
     """Through zlib, since the gzip module drops the last whole bytes of a truncated file."""
     inflater, size = zlib.decompressobj(31), packed.stat().st_size
     with (
@@ -120,6 +122,8 @@ def _gunzip(packed: Path, target: Path) -> list[str]:
     ):
         pending = b""
         while pending := pending or source.read(2**16):
+            if head_only and file.tell() >= HEAD_BYTES:
+                return []
             if inflater.eof:
                 if not pending.startswith(b"\x1f"):
                     break  # padding, not another member

@@ -13,7 +13,7 @@ from ecgml.errors import InputError
 from ecgml.io.channels import Channel, Contents, Options, check_size, ecg_channels, mv_per_unit
 from ecgml.io.formats import find_header
 from ecgml.leads import canonical_name, is_known_lead
-from ecgml.record import MAX_LEADS, Record, checked_names, checked_rate
+from ecgml.record import Record, checked_names, checked_rate, without_copy
 
 CHUNK_VALUES = 2**20
 MAX_VALUES_IN_MEMORY = 2**31
@@ -104,11 +104,7 @@ class Recording:
 
     def _as_record(self, samples: Floats) -> Record:
         with about(self.path):
-            record = Record(
-                samples[:, :MAX_LEADS], self.fs, self.leads, unit=self.unit, derived=self.derived
-            )
-        object.__setattr__(record, "signal", samples)  # already checked, and too large to copy
-        return record
+            return without_copy(samples, self.fs, self.leads, self.unit, self.derived)
 
     def _at_full_rate(self, channel: Channel, start: int, stop: int) -> Floats:
         ratio = (channel.fs or 1) / (self._fastest.fs or 1)

@@ -8,7 +8,8 @@ from ecgml.quality.reasons import advice_texts
 from ecgml.quality.spec import ModelSpec
 from ecgml.schema import as_plain
 
-RULES_FORMAT_VERSION = 1
+# Of every JSON file that goes with a phone's model.
+MOBILE_FORMAT_VERSION = 1
 
 
 def app_rules(spec: ModelSpec) -> dict[str, Any]:
@@ -19,4 +20,4 @@ def app_rules(spec: ModelSpec) -> dict[str, Any]:
         if name.isupper() and name[0] != "_" and isinstance(value, int | float | tuple)
     }
     extras = {"constants": constants, "advice": advice_texts()}
-    return {"format_version": RULES_FORMAT_VERSION} | as_plain(spec) | extras
+    return {"format_version": MOBILE_FORMAT_VERSION} | as_plain(spec) | extras

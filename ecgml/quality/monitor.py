@@ -14,7 +14,7 @@ from ecgml.quality.model import load_model
 from ecgml.quality.observer import Observer
 from ecgml.quality.reasons import CODES, FLAT, MISSING, NOISE, WINDOW_REASONS, advise, advise_live
 from ecgml.quality.results import Assessment, Window
-from ecgml.quality.rules import leads_needed
+from ecgml.quality.rules import enough_leads, leads_needed
 from ecgml.quality.verdict import judge, judge_with_rhythm
 from ecgml.quality.windows import judge_windows
 from ecgml.record import MAX_LEADS, as_samples, checked_names, checked_rate
@@ -117,18 +117,10 @@ class Monitor:
         failed = self._bad > rule.max_bad_windows(total, total_s)
         if total_s <= rule.max_spot_check_s:
             failed |= self._longest_run > rule.max_bad_run_windows(frontend)
-        n_leads = len(failed)
-        spare = n_leads - leads_needed(n_leads, rule)
-        if n_leads < rule.min_diagnostic_leads:
-            return bool(failed.sum() <= spare)
-        lost, dead = (
-            np.sum(count > rule.max_bad_fraction * total) for count in (self._bad, self._dead)
+        n_lost, n_dead = (
+            int(np.sum(count > rule.max_bad_fraction * total)) for count in (self._bad, self._dead)
         )
-        return bool(
-            lost <= spare
-            and dead <= rule.max_dead_lead_fraction * n_leads
-            and failed.sum() <= rule.max_bad_lead_fraction * n_leads
-        )
+        return enough_leads(len(failed), int(failed.sum()), n_lost, n_dead, rule)
 
     def _checked(self, samples: ArrayLike) -> Floats:
         given = as_samples(samples)

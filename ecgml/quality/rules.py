@@ -52,17 +52,27 @@ def leads_needed(n_leads: int, rule: RecordRule) -> int:
     return max(1, n_leads - math.floor(rule.max_lost_lead_fraction * n_leads + 1e-9))
 
 
+def enough_leads(n_leads: int, n_failed: int, n_lost: int, n_dead: int, rule: RecordRule) -> bool:
+    """A lost lead has failed for most of the time, and a dead one is flat or missing."""
+    spare = n_leads - leads_needed(n_leads, rule)
+    if n_leads < rule.min_diagnostic_leads:
+        return n_failed <= spare
+    return (
+        n_failed <= rule.max_bad_lead_fraction * n_leads
+        and n_lost <= spare
+        and n_dead <= rule.max_dead_lead_fraction * n_leads
+    )
+
+
 def record_reason(reasons: Sequence[str | None], codes: Ints, rule: RecordRule) -> str | None:
     """`reasons` has each lead's, and `codes` a row of windows for each."""
-    n_leads, counts = len(reasons), Counter(reason for reason in reasons if reason)
-    if not counts:
+    failed = Counter(reason for reason in reasons if reason)
+    if not failed:
         return None
-    commonest, spare = counts.most_common(1)[0][0], n_leads - leads_needed(n_leads, rule)
-    if n_leads < rule.min_diagnostic_leads:
-        return commonest if counts.total() > spare else None
     mostly_bad = np.count_nonzero(codes, axis=1) > rule.max_bad_fraction * codes.shape[1]
-    lost = mostly_bad | [reason == NO_HEARTBEAT for reason in reasons]
-    if lost.sum() > spare or counts.total() > rule.max_bad_lead_fraction * n_leads:
-        return commonest
-    dead = [reason for reason in np.array(reasons)[lost] if reason in (FLAT, MISSING)]
-    return dead[0] if len(dead) > rule.max_dead_lead_fraction * n_leads else None
+    lost = [one for one, bad in zip(reasons, mostly_bad, strict=True) if bad or one == NO_HEARTBEAT]
+    dead = [reason for reason in lost if reason in (FLAT, MISSING)]
+    counts = len(reasons), failed.total(), len(lost)
+    if not enough_leads(*counts, 0, rule):
+        return failed.most_common(1)[0][0]
+    return None if enough_leads(*counts, len(dead), rule) else dead[0]

@@ -13,7 +13,7 @@ from ecgml.modelfile import ModelPath
 from ecgml.record import Record, checked_record
 from ecgml.synthesis.learned import estimate
 from ecgml.synthesis.matrices import TRANSFORMS
-from ecgml.synthesis.transform import Transform
+from ecgml.synthesis.transform import Transform, lacking
 
 _ROWS = standard_indices(INDEPENDENT_LEADS)
 
@@ -77,11 +77,8 @@ def _chosen(
     if has_standard:
         return None
     for name in ("dower", "easi"):
-        try:
-            TRANSFORMS[name].apply(record)
-        except InputError:
-            continue
-        return named_transform(name)
+        if not lacking(record, TRANSFORMS[name].inputs):
+            return named_transform(name)
     raise InputError(
         "No channel is named as a standard lead, so none can be derived. "
         "Name them with --leads (leads=), or find their names with `ecgml label`."

@@ -114,16 +114,20 @@ class Transform:
         raise InputError(f"{path} is not a whole lead transform. Fit and save it again.")
 
 
+def lacking(record: Record, wanted: Sequence[str]) -> list[str]:
+    """Those of the names that are not on exactly one lead."""
+    names = [_key(name) for name in checked_record(record).leads or ()]
+    return [name for name in wanted if names.count(_key(name)) != 1]
+
+
 def rows_named(record: Record, wanted: Sequence[str]) -> Floats:
-    names, keys = (
-        [_key(name) for name in some] for some in (checked_record(record).leads or (), wanted)
-    )
-    if lacking := [name for name, key in zip(wanted, keys, strict=True) if names.count(key) != 1]:
+    if absent := lacking(record, wanted):
         raise InputError(
-            f"This transform needs one lead each named {', '.join(lacking)}. "
+            f"This transform needs one lead each named {', '.join(absent)}. "
             "Name the channels with --leads (leads=)."
         )
-    return record.signal[[names.index(key) for key in keys]].astype(float)
+    names = [_key(name) for name in record.leads or ()]
+    return record.signal[[names.index(_key(name)) for name in wanted]].astype(float)
 
 
 def _key(name: str) -> str:

@@ -16,9 +16,8 @@ from ecgml.atomic import atomic_path
 from ecgml.errors import InputError
 from ecgml.jsonlines import plain
 from ecgml.modelfile import METADATA_KEY, ModelFile, ModelPath, open_model
+from ecgml.quality.app_rules import MOBILE_FORMAT_VERSION
 from ecgml.training.export import export
-
-MOBILE_FORMAT_VERSION = 1
 
 
 def export_mobile(source: ModelPath, fs: float | None, folder: Path) -> list[Path]:
@@ -86,12 +85,21 @@ def _write_as_it_is(model: ModelFile, folder: Path) -> None:
 
 
 def _write_ort(path: Path) -> None:
+    """In two passes, since an ORT file keeps an entry for each tensor that was folded away."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folded = Path(scratch, "folded.onnx")
+        _optimise(path, folded, onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC)
+        # The highest level would tie the file to this machine's processor.
+        level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
+        _optimise(folded, path.with_suffix(".ort"), level)
+
+
+def _optimise(source: Path, target: Path, level: Any) -> None:
+    """The target's extension sets its format."""
     options = onnxruntime.SessionOptions()
-    # The highest level would tie the file to this machine's processor.
-    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
-    options.optimized_model_filepath, options.log_severity_level = str(path.with_suffix(".ort")), 3
-    options.add_session_config_entry("session.save_model_format", "ORT")
-    onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+    options.graph_optimization_level, options.log_severity_level = level, 3
+    options.optimized_model_filepath = str(target)
+    onnxruntime.InferenceSession(source, options, ["CPUExecutionProvider"])
 
 
 def _check_usability(path: Path) -> None:
