@@ -1,6 +1,8 @@
 import csv
+import gzip
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -15,7 +17,7 @@ import pytest
 import devices
 import ecgml
 from ecgml import Record
-from ecgml.io import recording
+from ecgml.io import formats, recording
 from ecgml.io.write import write_record
 from ecgml.modelfile import WEIGHTS
 from ecgml.simulate import simulate
@@ -155,6 +157,34 @@ def test_a_batch_on_the_terminal_and_as_json(cli, folder):
         1,
         ["usable", "flat", "2"],
     )
+
+
+def test_a_report_cuts_off_no_beat_that_is_taller_than_the_rest(cli, tmp_path):
+    samples = MADE.record.signal / MADE.record.signal.max()
+    samples[:, MADE.beats[-3] - 25 : MADE.beats[-3] + 25] *= 2.8
+    write_record(Record(samples, 250, ["I"]), tmp_path / "tall.csv")
+    cli("check", tmp_path / "tall.csv", "--report", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    traces = " ".join(re.findall(r'class="ecg" d="M([\d., -]{999,})"', page))
+    heights_mm = [float(point.partition(",")[2]) for point in traces.split()]
+    assert min(heights_mm) >= 0
+    assert np.ptp(heights_mm) > 25
+
+
+def test_a_packed_file_is_unpacked_whole_only_once(cli, tmp_path, monkeypatch):
+    write_record(simulate(300, 250).record, tmp_path / "a.csv")
+    text = (tmp_path / "a.csv").read_bytes()
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(text))
+    gunzip, sizes = formats._gunzip, []
+
+    def watched(packed, target, head_only):
+        warnings = gunzip(packed, target, head_only)
+        sizes.append(target.stat().st_size)
+        return warnings
+
+    monkeypatch.setattr(formats, "_gunzip", watched)
+    assert cli("check", tmp_path / "a.csv.gz").status == 0
+    assert sizes.count(len(text)) == 1
 
 
 def test_names_stay_text(cli, folder, monkeypatch):

@@ -12,7 +12,8 @@ from ecgml.quality.results import Assessment
 from ecgml.report.summary import COLOURS, clock, lead_title, stretches
 
 MM_PER_S, STRIP_S = 25.0, 10.0
-ROW_MM, MARGIN_MM = 30.0, 10.0
+ROW_MM, MAX_ROW_MM, MARGIN_MM = 30.0, 60.0, 10.0
+BASELINE = 0.55  # of a row, from its top
 _GAINS_MM = (40.0, 20.0, 10.0, 5.0, 2.5)
 
 
@@ -21,6 +22,7 @@ class Trace:
     label: str
     x_mm: float
     top_mm: float
+    baseline_mm: float
     path: str
     beats_mm: list[float]
     shades: list[tuple[float, float, str]]  # left, width, colour
@@ -30,6 +32,7 @@ class Trace:
 class Sheet:
     title: str
     height_mm: float
+    row_mm: float
     traces: list[Trace]
     scale: str
     pulse_mm: float  # the height of 1 mV; 0 where the gain is unknown
@@ -55,10 +58,17 @@ class Paper:
 
     def strip(self, start_s: float, leads: list[int], note: str = "") -> Sheet:
         signal = self._signal(start_s, start_s + STRIP_S)
+        # Taller beats than usual are what a doctor came to see, so their rows grow.
+        swing_mm = self.gain_mm * np.nan_to_num(signal[leads])
+        needed_mm = max(
+            swing_mm.max(initial=0) / BASELINE, -swing_mm.min(initial=0) / (1 - BASELINE)
+        )
+        row_mm = float(np.clip(5 * np.ceil(needed_mm / 5), ROW_MM, MAX_ROW_MM))
         traces = [
-            self._trace(signal, lead, start_s, (0, STRIP_S), row) for row, lead in enumerate(leads)
+            self._trace(signal, lead, start_s, (0, STRIP_S), row, row_mm)
+            for row, lead in enumerate(leads)
         ]
-        return self._sheet(start_s, traces, len(leads), note)
+        return self._sheet(start_s, traces, len(leads), note, row_mm)
 
     def twelve_leads(self, start_s: float) -> Sheet:
         """Four columns of 2.5 s, and lead II beneath."""
@@ -87,23 +97,31 @@ class Paper:
             ),
         ]
 
-    def _sheet(self, start_s: float, traces: list[Trace], rows: int, note: str) -> Sheet:
+    def _sheet(
+        self, start_s: float, traces: list[Trace], rows: int, note: str, row_mm: float = ROW_MM
+    ) -> Sheet:
         end_s = min(start_s + STRIP_S, self.recording.duration_s)
         gain = f"{self.gain_mm:g} mm/mV" if self.in_mv else "gain unknown"
         review = _clipped(self.result.review_stretches, start_s, (0, STRIP_S))
         title = f"{clock(start_s)} to {clock(end_s)}{note}"
-        return Sheet(
-            title, rows * ROW_MM, traces, f"25 mm/s, {gain}", self.gain_mm * self.in_mv, review
-        )
+        pulse_mm = self.gain_mm * self.in_mv
+        return Sheet(title, rows * row_mm, row_mm, traces, f"25 mm/s, {gain}", pulse_mm, review)
 
     def _trace(
-        self, signal: Floats, lead: int, start_s: float, span_s: tuple[float, float], row: int
+        self,
+        signal: Floats,
+        lead: int,
+        start_s: float,
+        span_s: tuple[float, float],
+        row: int,
+        row_mm: float = ROW_MM,
     ) -> Trace:
         fs, name = self.recording.fs, lead_title(self.result, lead)
         first, stop = (round(time_s * fs) for time_s in span_s)
         values = signal[lead, first:stop]
         x_mm = MARGIN_MM + (first + np.arange(len(values))) / fs * MM_PER_S
-        y_mm = (row + 0.55) * ROW_MM - np.clip(values * self.gain_mm, -ROW_MM, ROW_MM)
+        baseline_mm = round((row + BASELINE) * row_mm, 2)
+        y_mm = baseline_mm - np.clip(values * self.gain_mm, -row_mm, row_mm)
         beats_s = self.result.leads[lead].peaks / fs - start_s
         beats_mm = MARGIN_MM + MM_PER_S * beats_s[(beats_s >= span_s[0]) & (beats_s < span_s[1])]
         shades = [
@@ -117,7 +135,8 @@ class Paper:
         return Trace(
             label,
             left_mm,
-            row * ROW_MM,
+            row * row_mm,
+            baseline_mm,
             polyline(x_mm, y_mm, 2500),
             beats_mm.round(1).tolist(),
             shades,
