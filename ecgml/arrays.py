@@ -32,9 +32,9 @@ def neighbourhoods(signal: Floats, centres: Ints, reach: int) -> Floats:
     return signal.take(centres[:, None] + np.arange(-reach, reach + 1), mode="clip")
 
 
-def edge_padded(signal: Floats, start: int, stop: int) -> Floats:
-    """`signal[..., start:stop]` as float64, holding the end values where the slice is outside."""
-    padded = np.empty((*signal.shape[:-1], stop - start))
+def edge_padded(signal: Floats, start: int, stop: int, dtype: DTypeLike) -> Floats:
+    """`signal[..., start:stop]`, holding the end values where the slice is outside."""
+    padded = np.empty((*signal.shape[:-1], stop - start), dtype)
     first = min(max(-start, 0), stop - start)
     last = max(min(signal.shape[-1], stop) - start, first)
     padded[..., :first] = signal[..., :1]

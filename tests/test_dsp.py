@@ -9,7 +9,8 @@ from ecgml import Record
 from ecgml.dsp import clean, delay_s, detect_mains_hz
 from ecgml.dsp.align import advanced
 from ecgml.dsp.cleaning import FILTERS
-from ecgml.dsp.filters import running_mean
+from ecgml.dsp.filters import band_pass, running_mean, running_means
+from ecgml.dsp.prepare import filtered_span
 from ecgml.dsp.resample import resampler
 from ecgml.io.write import write_record
 from ecgml.quality.denoise import denoise
@@ -98,3 +99,32 @@ def test_the_command(cli, tmp_path):
     assert "60 Hz" in cli(*arguments, "mains,high-pass").out
     assert correlation(ecgml.read(tmp_path / "out.csv").signal[0], MADE.clean[0]) > 0.98
     assert cli(*arguments, "magic").refused("kalman")
+
+
+@given(
+    st.sampled_from([50, 100, 128, 360, 513.625, 4000]),
+    st.integers(0, 200),
+    st.integers(1, 300),
+    st.sampled_from([0, 1e6]),
+)
+def test_filtering_the_changes_equals_filtering_the_samples(fs, start, length, level):
+    signal = np.random.default_rng(0).standard_normal((2, round(3 * fs))) + level
+    span, band = range(start, start + length), (128, (0.8, 40), 0.75)
+    expected = band_pass(*band)(resampler(fs, 128)(signal, 17, span))
+    np.testing.assert_allclose(filtered_span(signal, fs, *band, 17, span), expected, atol=2e-5)
+    assert not filtered_span(np.full(999, level + 0.1), fs, *band).any()
+
+
+def test_the_largest_samples_do_not_overflow():
+    signal = np.finfo(np.float32).max * np.sign(tone(7)).astype(np.float32)
+    assert np.isfinite(filtered_span(signal, FS, 128, (0.8, 40), 0.75)).all()
+
+
+@given(st.lists(st.integers(0, 70), min_size=1, max_size=3), st.integers(0, 9))
+def test_several_running_means_at_once(befores, after):
+    values = np.random.default_rng(0).random(50)
+    expected = [
+        [values[max(at - before, 0) : at + after + 1].mean() for at in range(50)]
+        for before in befores
+    ]
+    np.testing.assert_allclose(running_means(values, befores, after), expected)

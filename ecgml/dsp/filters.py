@@ -1,5 +1,6 @@
 """Linear-phase filters. Their memory is finite, so a transient cannot reach distant beats."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -18,24 +19,31 @@ def band_pass(fs: float, band_hz: tuple[float, float], length_s: float) -> Fir:
 
 
 def running_mean(values: Floats, before: int, after: int) -> Floats:
-    """Average each value with its neighbours along the last axis, as far as they exist.
+    """Average each value with its neighbours along the last axis, as far as they exist."""
+    return np.asarray(running_means(values, [before], after)[0])
+
+
+def running_means(values: Floats, befores: Sequence[int], after: int) -> Floats:
+    """A `running_mean` for each of `befores`, stacked.
 
     Sums are direct: differences of a cumulative sum lose small values after a huge one.
     """
-    length, width = values.shape[-1], before + after + 1
-    spans = np.zeros((*values.shape[:-1], length + width - 1), values.dtype)
-    spans[..., before : before + length] = values
-    sums = np.zeros_like(values)
-    # `spans` holds sums of 1, 2, 4, ... values; the binary digits of the width pick among them.
-    offset = 0
-    for digit in range(width.bit_length()):
+    length, longest = values.shape[-1], max(befores)
+    spans = np.zeros((*values.shape[:-1], longest + length + after), values.dtype)
+    spans[..., longest : longest + length] = values
+    sums = np.zeros((len(befores), *values.shape), values.dtype)
+    widths = [before + after + 1 for before in befores]
+    # `spans` holds sums of 1, 2, 4, ... values; the binary digits of a width pick among them.
+    for digit in range(max(widths).bit_length()):
         size = 1 << digit
-        if width & size:
-            sums += spans[..., offset : offset + length]
-            offset += size
-        if 2 * size <= width:
+        for total, before, width in zip(sums, befores, widths, strict=True):
+            if width & size:
+                offset = longest - before + width % size
+                total += spans[..., offset : offset + length]
+        if 2 * size <= max(widths):
             spans = spans[..., :-size] + spans[..., size:]
-    sums /= _counts(length, before, after, values.dtype)
+    for total, before in zip(sums, befores, strict=True):
+        total /= _counts(length, before, after, values.dtype)
     return sums
 
 

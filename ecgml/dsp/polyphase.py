@@ -14,7 +14,7 @@ _MAX_MATRIX = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Fir:
-    """Output sample k lies at input position k * down / up. Sums are in float64."""
+    """Output sample k lies at input position k * down / up. Sums have the type of the taps."""
 
     taps: Floats  # of odd length, at `up` times the input's rate
     up: int = 1
@@ -28,7 +28,7 @@ class Fir:
         if span is None:
             span = range(-(-signal.shape[-1] * self.up // self.down))
         if not len(span) or not signal.size:
-            return np.zeros((*signal.shape[:-1], len(span)))
+            return np.zeros((*signal.shape[:-1], len(span)), self.taps.dtype)
         if self.up * self.down > _MAX_MATRIX:
             return self._by_phases(signal, offset, span)
         return self._by_blocks(signal, offset, span)
@@ -36,7 +36,7 @@ class Fir:
     @property
     def reach(self) -> int:
         """Input samples either side of an output that it depends on."""
-        return len(self.taps) // 2 // self.up + 1
+        return -(-(len(self.taps) // 2) // self.up)
 
     def matrix(self, periods: int) -> Floats:
         """Weights from `periods * down` inputs, with `reach` more each side, to their outputs."""
@@ -59,7 +59,8 @@ class Fir:
         groups = -(-count * n_in * n_out // _MAX_PRODUCT)
         count += -count % groups
         start = first * n_in - self.reach - offset
-        padded = edge_padded(signal, start, start + (count + len(self._matrices) - 1) * n_in)
+        stop = start + (count + len(self._matrices) - 1) * n_in
+        padded = edge_padded(signal, start, stop, self.taps.dtype)
         blocks = padded.reshape(-1, padded.shape[-1] // n_in, n_in)
         parts = (
             blocks[:, at : at + count, : len(matrix)].reshape(len(blocks), groups, -1, len(matrix))
@@ -76,11 +77,11 @@ class Fir:
         from scipy.signal import upfirdn
 
         start = span.start * self.down // self.up - self.reach
-        stop = span.stop * self.down // self.up + self.reach
+        stop = span.stop * self.down // self.up + self.reach + 1
         delay = len(self.taps) // 2 - start * self.up
         shift = -delay % self.down
-        padded = edge_padded(signal, start - offset, stop - offset)
-        whole = upfirdn(np.concatenate((np.zeros(shift), self.taps)), padded, self.up, self.down)
+        padded = edge_padded(signal, start - offset, stop - offset, self.taps.dtype)
+        whole = upfirdn(np.pad(self.taps, (shift, 0)), padded, self.up, self.down)
         first = span.start + (delay + shift) // self.down
         return np.asarray(whole[..., first : first + len(span)])
 

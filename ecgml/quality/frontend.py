@@ -3,9 +3,9 @@
 import numpy as np
 
 from ecgml.arrays import Floats
-from ecgml.dsp.filters import running_mean
+from ecgml.dsp.filters import running_means
 from ecgml.dsp.gaps import find_breaks, make_continuous
-from ecgml.dsp.prepare import filtered_at
+from ecgml.dsp.prepare import filtered_span
 from ecgml.dsp.resample import resampler
 from ecgml.quality.spec import Frontend
 
@@ -27,8 +27,7 @@ def filter_span(
 ) -> Floats:
     """Resample and filter leads that start at sample `offset`; `span` counts output samples."""
     band = (frontend.rate_hz, frontend.band_hz, frontend.filter_s)
-    filtered = filtered_at(continuous, fs, *band, offset, span)
-    return filtered.clip(-1e30, 1e30).astype(np.float32)
+    return filtered_span(continuous, fs, *band, offset, span)
 
 
 def reach_s(frontend: Frontend, fs: float) -> tuple[float, float]:
@@ -70,15 +69,16 @@ def _scale_by_running_rms(filtered: Floats, rate_hz: float) -> tuple[Floats, Flo
     np.square(filtered, out=squares[:, :length], dtype=np.float64)
     power = sum((squares[:, k::BLOCK] for k in range(1, BLOCK)), squares[:, ::BLOCK]) / BLOCK
     blocks_per_s = rate_hz / BLOCK
-    short, usual, long = (
-        running_mean(power, round(back_s * blocks_per_s), round(AHEAD_S * blocks_per_s)) + _TINY
-        for back_s in (SHORT_BACK_S, USUAL_BACK_S, LONG_BACK_S)
-    )
-    level = np.maximum(np.log(usual / long), -8.0) / 2
-    per_block = np.stack([1 / np.sqrt(usual), 1 / np.sqrt(short), level], 1).astype(np.float32)
-    inputs = np.empty((batch, 3, length), np.float32)
+    backs = [round(back_s * blocks_per_s) for back_s in (USUAL_BACK_S, SHORT_BACK_S, LONG_BACK_S)]
+    means = running_means(power, backs, round(AHEAD_S * blocks_per_s))
+    means += _TINY
+    scales = np.empty((batch, 3, power.shape[1]), np.float32)
+    scales[:, :2] = 1 / np.sqrt(means[:2]).swapaxes(0, 1)
+    scales[:, 2] = np.maximum(np.log(means[0] / means[2]), -8.0) / 2
+    inputs = np.empty((batch, 3, squares.shape[1]), np.float32)
     for k in range(BLOCK):
-        inputs[:, :, k::BLOCK] = per_block[:, :, : len(range(k, length, BLOCK))]
+        inputs[:, :, k::BLOCK] = scales
+    inputs = inputs[:, :, :length]
     gain = inputs[:, 0].copy()
     inputs[:, :2] *= filtered[:, None]
     return inputs, gain

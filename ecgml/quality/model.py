@@ -22,29 +22,34 @@ class QualityModel:
     spec: ModelSpec
 
     def look(
-        self, continuous: Floats, fs: float, offset: int, span: range
+        self, continuous: Floats, fs: float, offset: int, span: range, lead_in: int
     ) -> tuple[Floats, Floats, dict[str, Floats]]:
         """Return the filtered leads, their R probabilities, and means for each whole step.
 
-        The leads start at sample `offset`. `span`, at the model's rate, starts at a step.
+        The leads start at sample `offset`. `span`, at the model's rate, starts at a step. Its first
+        `lead_in` steps only settle the filters and the scaling, and are left out of the results.
         """
         frontend, raw_hz = self.spec.frontend, self.spec.raw_rate_hz
+        skip, per_step = lead_in * frontend.step, frontend.step // self.spec.stride
         if raw_hz:
             start, stop = (
                 math.ceil(at * raw_hz / frontend.rate_hz) for at in (span.start, span.stop)
             )
             raw = resampler(fs, raw_hz)(continuous, offset, range(start, stop))
-            outputs = self.file.run(samples=(raw - raw[:, :1]).astype(np.float32))
-            filtered = outputs["filtered"]
+            whole = self.file.run(samples=(raw - raw[:, :1]).astype(np.float32))
+            outputs = {name: whole[name][:, lead_in * per_step :] for name in FRAME_OUTPUTS}
+            filtered, peak = whole["filtered"][:, skip:], whole["peak"][:, skip:]
         else:
             filtered = filter_span(continuous, fs, frontend, offset, span)
             if frontend.scaling == "window":
-                return filtered, *self._look_by_window(filtered)
-            outputs = self.file.run(signal=model_input(filtered, frontend)[0])
-        n_steps, per_step = filtered.shape[1] // frontend.step, frontend.step // self.spec.stride
-        frames = np.stack([outputs[name] for name in FRAME_OUTPUTS])[..., : n_steps * per_step]
+                peak, score = self._look_by_window(filtered)
+                return filtered[:, skip:], peak[:, skip:], {"score": score[:, lead_in:]}
+            outputs = self.file.run(signal=model_input(filtered, frontend)[0][..., skip:])
+            filtered, peak = filtered[:, skip:], outputs["peak"]
+        n_frames = filtered.shape[1] // frontend.step * per_step
+        frames = np.array([outputs[name][:, :n_frames] for name in FRAME_OUTPUTS])
         means = sum(frames[..., at::per_step] for at in range(per_step)) / per_step
-        return filtered, outputs["peak"], dict(zip(FRAME_OUTPUTS, np.asarray(means), strict=True))
+        return filtered, peak, dict(zip(FRAME_OUTPUTS, np.asarray(means), strict=True))
 
     def judge_windows(self, inputs: Floats) -> tuple[Floats, Floats]:
         """For the published model: 1 minus each window's mean absolute error, and its peaks."""
@@ -52,7 +57,7 @@ class QualityModel:
         error = np.abs(outputs["reconstruction"] - inputs[:, 0]).mean(axis=1)
         return np.maximum(1 - error, 0), outputs["peak"]
 
-    def _look_by_window(self, filtered: Floats) -> tuple[Floats, dict[str, Floats]]:
+    def _look_by_window(self, filtered: Floats) -> tuple[Floats, Floats]:
         """A step gets the score of the window that ends with it. Overlapping peaks are averaged."""
         frontend = self.spec.frontend
         step, overlap = frontend.step, frontend.steps_per_window
@@ -69,7 +74,7 @@ class QualityModel:
             for at in range(overlap):
                 peak[index, at : at + len(windows)] += found[:, at * step : (at + 1) * step]
         joined = (peak / covering).reshape(len(padded), -1)[:, :length]
-        return joined, {"score": score[:, : length // step]}
+        return joined, score[:, : length // step]
 
 
 def load_model(model: ModelPath | None = None) -> QualityModel:
@@ -79,6 +84,5 @@ def load_model(model: ModelPath | None = None) -> QualityModel:
 @lru_cache(maxsize=8)
 def _described(file: ModelFile) -> QualityModel:
     spec = file.checked_spec(ModelSpec, ["peak"])
-    running = spec.frontend.scaling == "running"
-    file.checked_spec(ModelSpec, FRAME_OUTPUTS if running else ["reconstruction"])
+    file.require(FRAME_OUTPUTS if spec.frontend.scaling == "running" else ["reconstruction"])
     return QualityModel(file, spec)

@@ -19,8 +19,8 @@ from ecgml.record import Record
 STEP = np.dtype(
     [(name, "<f4") for name in (*FRAME_OUTPUTS, "peak", "swing", "missing", "flat", "clipped")]
 )
-# Small enough for the processor's cache, large enough that context costs little.
-BLOCK_S = 300.0
+# Large enough that context and calls cost little, small enough for a few tens of megabytes.
+BLOCK_S = 600.0
 _FLAT_REACH_S = MIN_FLAT_S + 2 * MIN_PLATEAU_S
 
 
@@ -51,6 +51,7 @@ class Observer:
         back_s, ahead_s = np.add(reach_s(self.frontend, fs), model.spec.context_s).tolist()
         # Beats trail the steps by one, since a beat must outdo its neighbours on both sides.
         self._back_steps = math.ceil((back_s + _FLAT_REACH_S) / self.frontend.step_s) + 2
+        self._network_steps = math.ceil(model.spec.context_s[0] / self.frontend.step_s) + 2
         self._ahead = math.ceil(max(ahead_s, _FLAT_REACH_S) * fs)
         self._block_steps = math.ceil(BLOCK_S / self.frontend.step_s / math.sqrt(n_leads))
         self.buffer: Floats = np.empty((n_leads, 0), np.float32)
@@ -112,28 +113,28 @@ class Observer:
         breaks = [find_breaks(lead, self.fs) for lead in raw]
         mended = [make_continuous(lead, found) for lead, found in zip(raw, breaks, strict=True)]
         span = range(begin * size, max(-(-end * self._up // self._down), stop * size))
-        filtered, probability, means = self.model.look(np.array(mended), self.fs, start, span)
+        seen = max(first - self._network_steps, begin)  # the step at which the outputs start
+        filtered, probability, means = self.model.look(
+            np.array(mended), self.fs, start, span, seen - begin
+        )
 
-        wanted = slice(first - begin, stop - begin)
         steps = np.zeros((len(raw), stop - first), STEP)
         for name, values in means.items():
-            steps[name] = values[:, wanted]
+            steps[name] = values[:, first - seen : stop - seen]
         if stop > first:
-            samples, firsts = (
-                slice(wanted.start * size, wanted.stop * size),
-                np.arange(stop - first) * size,
-            )
+            samples = slice((first - seen) * size, (stop - seen) * size)
+            firsts = np.arange(0, (stop - first) * size, size)
             steps["peak"] = np.maximum.reduceat(probability[:, samples], firsts, axis=1)
             steps["swing"] = np.maximum.reduceat(np.abs(filtered[:, samples]), firsts, axis=1)
         edges = -(-np.arange(begin, stop + 3) * size * self._down // self._up) - start
         claimed = ((first - 1) * size, math.inf if last else (stop - 1) * size)
         for index, lead in enumerate(raw):
             for name, shares in fault_shares(lead, self.fs, breaks[index], edges).items():
-                steps[name][index] = shares[wanted]
+                steps[name][index] = shares[first - begin : stop - begin]
             positions, *rest = find_candidates(
                 probability[index], filtered[index], self.frontend.rate_hz
             )
-            self._keep_beats(index, positions + span.start, rest, claimed, breaks[index], start)
+            self._keep_beats(index, positions + seen * size, rest, claimed, breaks[index], start)
         self._steps.extend(steps.T)
 
     def _keep_beats(
