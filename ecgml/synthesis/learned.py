@@ -10,6 +10,8 @@ from ecgml.modelfile import ModelPath, bundled_or, open_model
 
 N_INPUTS = 12  # eight signals, and four that say which leads were given
 TYPICAL_RMS_MV = 0.17
+# The network's errors depend on where its strides fall, so a mean over these delays has less.
+SHIFTS = (0, 5, 10, 15)
 
 
 def network_input(leads: Floats, given: Bools) -> Floats:
@@ -45,7 +47,12 @@ def estimate(
     def run(part: Floats) -> Floats:
         twelve = np.zeros((1, len(given), part.shape[1]), np.float32)
         twelve[0, given] = np.clip(part * scale, -10, 10)
-        return np.asarray(file.run(signal=network_input(twelve, given[None]))["leads"][0])
+        inputs = network_input(twelve, given[None])
+        each = (
+            file.run(signal=np.pad(inputs, ((0, 0), (0, 0), (shift, 0))))["leads"][0, :, shift:]
+            for shift in SHIFTS
+        )
+        return np.asarray(sum(each) / len(SHIFTS))
 
     found = spec.in_chunks(run, own) / scale
     return resampler(spec.rate_hz, fs)(found, 0, range(leads.shape[1]))
