@@ -1,4 +1,4 @@
-# A shorter labeler run that never sees chapman, to measure it on another hospital's records.
+# The labeler trained without chapman, to measure it on another hospital's records.
 format_version: 1
 task: labeler
 seed: 0
@@ -15,4 +15,4 @@ variety: 1.0
 optimizer:
   {name: muon, learning_rate: 0.004, weight_decay: 0.1, warmup_fraction: 0.02, decay_fraction: 0.8,
    max_gradient_norm: 2}
-trainer: {max_epochs: 5, steps_per_epoch: 1000, val_steps: 30}
+trainer: {max_epochs: 16, steps_per_epoch: 1000, val_steps: 30}

@@ -7,9 +7,11 @@ import ecgml
 from ecgml import InputError, Record, check_placement, label_leads
 from ecgml.evaluation.labeler.cases import miswired
 from ecgml.io.write import write_record
-from ecgml.labeling import correlation
+from ecgml.labeling import correlation, learned
 from ecgml.labeling.algebra import find_limb_group
 from ecgml.labeling.arrangements import IN_ORDER
+from ecgml.labeling.model import load_labeler
+from ecgml.labeling.summary import summarise
 from ecgml.labeling.swaps import SCORED, STORED_ORDERS
 from ecgml.leads import DOWER, INDEPENDENT_LEADS, STANDARD_LEADS, limb_leads
 from helpers import only, twelve_leads
@@ -84,6 +86,17 @@ def test_one_dead_channel_spoils_no_other(spoil, channel):
     assert (found.leads, found.signs) == (STANDARD_LEADS, (1,) * 12)
     assert f"Channel {channel + 1} shows no heartbeat" in found.doubt
     assert found.confidence <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("spread", "align", "together"), [(0, False, True), (0, True, False), (0.7, False, False)]
+)
+def test_sensors_apart_get_their_own_calibration(spread, align, together):
+    gains = np.exp(spread * np.array([1, -1, 0] * 4))[:, None]
+    summary, model = summarise(Record(RECORD.signal * gains, 500), align), load_labeler()
+    scorer = learned.prepare(model, summary, ALL)[0]
+    assert scorer.trust == (model.spec.together if together else model.spec.apart)
+    assert model.spec.together != model.spec.apart
 
 
 def test_separate_sensors():

@@ -11,7 +11,7 @@ from ecgml.dsp.align import advanced
 from ecgml.errors import InputError
 from ecgml.labeling import correlation, learned
 from ecgml.labeling.arrangements import N_LEADS, signs_of
-from ecgml.labeling.model import LabelerModel, load_labeler
+from ecgml.labeling.model import load_labeler
 from ecgml.labeling.summary import Summary, summarise
 from ecgml.leads import STANDARD_LEADS, standard_indices
 from ecgml.modelfile import ModelPath
@@ -78,10 +78,11 @@ def label_leads(
     observed = correlation.correlations(summary.signal[summary.alive], method)
     pattern = loaded.spec.correlations["spearman" if method == "spearman" else "pearson"]
     if method == "learned":
-        found, odds = learned.rank(loaded, summary, allowed)
+        found, odds, unexplained = learned.rank(loaded, summary, allowed)
     else:
         found, odds = correlation.rank(observed, pattern, allowed)
-    codes, chances, each = _with_dead_channels(found, odds, summary, allowed, loaded)
+        unexplained = loaded.spec.together.unexplained
+    codes, chances, each = _with_dead_channels(found, odds, unexplained, summary, allowed)
     best, *others = (
         _arrangement(row[back], chance) for row, chance in zip(codes[:2], chances, strict=False)
     )
@@ -115,11 +116,11 @@ def _roughness(signal: Floats) -> Floats:
 
 
 def _with_dead_channels(
-    found: Ints, odds: Floats, summary: Summary, allowed: Bools, model: LabelerModel
+    found: Ints, odds: Floats, unexplained: float, summary: Summary, allowed: Bools
 ) -> tuple[Ints, Floats, Floats]:
     """Dead channels take leftover leads. Return codes, their chances, and each channel's."""
     chances = np.exp(odds - odds[0])
-    chances *= (1 - model.spec.unexplained) / chances.sum()
+    chances *= (1 - unexplained) / chances.sum()
     alive, leads = summary.alive, np.flatnonzero(allowed[::2])
     n_dead, n_spare = int(np.sum(~alive)), len(leads) - int(alive.sum())
     codes, each = np.empty((len(found[:2]), len(alive)), int), np.empty(len(alive))

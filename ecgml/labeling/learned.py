@@ -28,6 +28,8 @@ class Scorer:
         complete: Ints | None,
     ) -> None:
         self.model, self.complete = model, complete
+        together = shared_gain and not summary.delays_s.any()
+        self.trust = model.spec.together if together else model.spec.apart
         waves, noise = summary.waves[channels], summary.noise[np.ix_(channels, channels)]
         self.inputs = network_input(waves[None], noise[None], np.array([shared_gain]))
         self.fit = model.heads(self.inputs, np.zeros((1, 12, len(channels))))[0]
@@ -39,10 +41,8 @@ class Scorer:
         return self.model.heads(self.inputs, matrices(codes, self.complete))[1]
 
     def __call__(self, codes: Ints) -> Floats:
-        spec = self.model.spec
-        odds = spec.whole_weight * self.as_a_whole(codes) + spec.channel_weight * self.by_channels(
-            codes
-        )
+        odds = self.trust.whole_weight * self.as_a_whole(codes)
+        odds += self.trust.channel_weight * self.by_channels(codes)
         if self.complete is not None and len(self.complete) == 3:
             odds += BIPOLAR_LOG_ODDS * (codes[:, self.complete] < 6).all(axis=1)
         return odds
@@ -80,6 +80,7 @@ def prepare(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Scor
     return scorer, Search(allowed, group, scorer.by_channels)
 
 
-def rank(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Ints, Floats]:
+def rank(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Ints, Floats, float]:
+    """Arrangements, their log odds, and the chance that the truth is none of them."""
     scorer, search = prepare(model, summary, allowed)
-    return search.climb(search.varied(scorer.fit), scorer)
+    return *search.climb(search.varied(scorer.fit), scorer), scorer.trust.unexplained

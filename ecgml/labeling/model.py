@@ -21,12 +21,20 @@ class Correlations:
 
 
 @checked(frozen=True, config=STRICT)
-class LabelerSpec:
+class Trust:
+    """How scores become chances."""
+
     # The weights of the two heads in an arrangement's log odds.
     whole_weight: NotNegative = 1.0
     channel_weight: NotNegative = 0.2
     # How often the truth is none of the arrangements that the search met.
     unexplained: Fraction = 0.01
+
+
+@checked(frozen=True, config=STRICT)
+class LabelerSpec:
+    together: Trust = Trust()  # for channels that share one gain and one clock
+    apart: Trust = Trust()
     # For each setting and kind of swap, the log odds that raise an alarm.
     margins: dict[str, dict[str, float]] = field(default_factory=dict)
     correlations: dict[str, Correlations] = field(default_factory=dict)

@@ -134,7 +134,7 @@ class View:
             return Placement(None, 0.5, _DEXTROCARDIA, dextrocardia=True)
         odds = np.append(0.0, self._odds - [margins.get(SWAPS[n].kind, 3.0) for n in SCORED])
         chances = np.exp(odds - odds.max())
-        confidence = float((1 - self.model.spec.unexplained) / chances.sum())
+        confidence = float((1 - self.model.spec.together.unexplained) / chances.sum())
         if not odds.argmax():
             return Placement(None, confidence, "The cables seem to be in their places.")
         name = SCORED[odds.argmax() - 1]

@@ -22,9 +22,11 @@ from ecgml.leads import LIMB_WEIGHTS
 from ecgml.training.caching import CachedRows
 from ecgml.training.task import Batch
 
+# The `aligned_` fields are as `align=True` leaves them, which is a few milliseconds off.
 ROW = np.dtype(
-    [("waves", "<f4", (N_LEADS, N_POINTS)), ("healthy", "?")]
-    + [(name, "<f4", (N_LEADS, N_LEADS)) for name in ("noise", *METHODS)]
+    [(name, "<f4", (N_LEADS, N_POINTS)) for name in ("waves", "aligned_waves")]
+    + [(name, "<f4", (N_LEADS, N_LEADS)) for name in ("noise", "aligned_noise", *METHODS)]
+    + [("healthy", "?")]
 )
 _SEGMENT = np.repeat(np.arange(len(SEGMENTS)), SEGMENTS)
 _ON_PLANE = np.eye(N_LEADS)
@@ -50,24 +52,27 @@ def rows_of(example: Example) -> Iterator[NDArray[np.void]]:
     if (record := example.twelve_leads()) is None:
         return
     try:
-        summary = summarise(record)
+        summary, aligned = summarise(record), summarise(record, align=True)
     except TooLittleSignalError:
         return
     if summary.alive.all():
         size = np.sqrt(np.mean(summary.waves**2))
+        waves = (one.waves / size for one in (summary, aligned))
+        noises = (one.noise / size**2 for one in (summary, aligned))
         patterns = (correlations(summary.signal, method) for method in METHODS)
-        healthy = bool(example.healthy)
-        yield np.array((summary.waves / size, healthy, summary.noise / size**2, *patterns), ROW)
+        yield np.array((*waves, *noises, *patterns, bool(example.healthy)), ROW)
 
 
 def make_batch(
     rows: CachedRows, size: int, n_arrangements: int, variety: float, rng: np.random.Generator
 ) -> Batch:
     own, donors = (rows.take(rng.integers(len(rows), size=size)) for _ in range(2))
+    # Twelve leads, limb leads, separate sensors, a subset.
+    kind = rng.choice(4, size, p=[0.52, 0.18, 0.18, 0.12])
+    aligned = rng.random(size) < np.where(kind == 2, 0.6, 0.05)
+    for name in ("waves", "noise"):
+        own[name][aligned] = own[f"aligned_{name}"][aligned]
     waves, noise = _varied(own, donors, variety, rng)
-    kind = rng.choice(
-        4, size, p=[0.52, 0.18, 0.18, 0.12]
-    )  # twelve, limbs, separate sensors, a subset
     shared = (kind < 2) | ((kind == 3) & (rng.random(size) < 0.3))
     present = (
         rng.random((size, N_LEADS)) < np.where(kind == 3, rng.uniform(0.05, 0.95, size), 1)[:, None]

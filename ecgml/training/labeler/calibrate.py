@@ -1,6 +1,7 @@
 """Ideal correlations from healthy training records; confidence and alarms from validation ones."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import field, replace
 from pathlib import Path
 
@@ -12,11 +13,12 @@ from scipy.special import logsumexp
 from ecgml.arrays import Floats
 from ecgml.console import log
 from ecgml.datasets.base import Dataset
+from ecgml.evaluation.labeler.cases import from_separate_sensors
 from ecgml.labeling import correlation, learned
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
-from ecgml.labeling.model import Correlations, LabelerModel, LabelerSpec, load_labeler
+from ecgml.labeling.model import Correlations, LabelerModel, LabelerSpec, Trust, load_labeler
 from ecgml.labeling.placement import View
-from ecgml.labeling.summary import TooLittleSignalError
+from ecgml.labeling.summary import MAX_DELAY_S, Summary, TooLittleSignalError, summarise
 from ecgml.labeling.swaps import SCORED, SWAPS
 from ecgml.schema import STRICT, Fraction
 from ecgml.training.caching import CachedRows
@@ -61,17 +63,21 @@ def calibrate(
     datasets: Sequence[Dataset],
     alarms: AlarmSettings,
 ) -> LabelerSpec:
-    loaded, views = load_labeler(model), []
+    loaded, rng = load_labeler(model), np.random.default_rng(0)
+    views: list[View] = []
+    separate: list[Summary] = []
     for dataset in datasets:
         for _, (_, example) in zip(range(MAX_RECORDS), dataset.examples("val"), strict=False):
             if record := example.twelve_leads():
-                try:
+                with suppress(TooLittleSignalError):
                     views.append(View(loaded, record))
-                except TooLittleSignalError:
-                    continue
+                    # Half keep one clock, since sensors may differ in gain alone.
+                    drifting = bool(len(separate) % 2)
+                    sensors = from_separate_sensors(record, MAX_DELAY_S * drifting, rng)
+                    separate.append(summarise(sensors, align=drifting))
     views = [view for view in views if view.summary.alive.all()]
-    whole, by_channel, unexplained = _fitted([_rivals(loaded, view) for view in views], [1.0, 0.2])
-    spec = LabelerSpec(whole, by_channel, unexplained)
+    together = _trust(loaded, [view.summary for view in views])
+    spec = LabelerSpec(together, _trust(loaded, [one for one in separate if one.alive.all()]))
     for method, pattern in patterns.items():
         rivals = [_correlation_rivals(view, method, pattern) for view in views[:100]]
         sharpness = max(_fitted(rivals, [1.0])[0], 0.01) * pattern.sharpness
@@ -87,13 +93,19 @@ def calibrate(
             spec.margins[setting][kind] = round(
                 max(margin, MIN_MARGIN[setting] + RARER.get(kind, 0)), 2
             )
-    log.info("Head weights %.2f and %.2f; alarm margins %s.", whole, by_channel, spec.margins)
+    log.info("%s; apart, %s; alarm margins %s.", spec.together, spec.apart, spec.margins)
     return spec
 
 
-def _rivals(model: LabelerModel, view: View) -> Floats:
+def _trust(model: LabelerModel, summaries: Sequence[Summary]) -> Trust:
+    if not summaries:
+        return Trust()
+    return Trust(*_fitted([_rivals(model, one) for one in summaries], [1.0, 0.2]))
+
+
+def _rivals(model: LabelerModel, summary: Summary) -> Floats:
     """Both heads' scores for the truth, first, and for what the search meets."""
-    scorer, search = learned.prepare(model, view.summary, np.ones(2 * N_LEADS, bool))
+    scorer, search = learned.prepare(model, summary, np.ones(2 * N_LEADS, bool))
     met = search.climb(search.varied(scorer.fit), scorer)[0]
     codes = np.vstack((IN_ORDER, met[(met != IN_ORDER).any(axis=1)]))
     return np.stack([scorer.as_a_whole(codes), scorer.by_channels(codes)], axis=1).astype(float)

@@ -43,7 +43,7 @@ class LabelerSettings(RunSettings):
 
 
 class LabelerTask(RowTask):
-    row, cache_version, needs = ROW, "labeler 1", "twelve clear, named leads"
+    row, cache_version, needs = ROW, "labeler 2", "twelve clear, named leads"
     rows_of = staticmethod(rows_of)
     settings_type = LabelerSettings
     settings: LabelerSettings
