@@ -17,9 +17,10 @@ RUNS = {
     "No added noise": ["mixture.noisy_share=0"],
     "No graded records": ["mixture.graded=0"],
     "No ventricular rhythms": ["mixture.pools.ventricular=0"],
+    "No remade rhythms": ["mixture.pools.remade=0"],
     "No signals other than ECG": ["mixture.pools.impostor=0"],
     "Adam for Muon": ["optimizer.name=adam", "optimizer.learning_rate=0.004"],
-    "Narrower: 16 and 32 channels": ["network.fine_width=16", "network.coarse_width=32"],
+    "Wider: 24, 40 and 40 channels": ["network.fine_width=24", "network.inner_width=40"],
 }
 SCORING = ["split=val", "resamples=1", "worst_cases=0", "synthetic_junk=10"]
 SCORING += [

@@ -63,7 +63,8 @@ def test_the_graph_preprocesses_as_python_does(mobile, tmp_path, fs):
 
 
 def test_int8_is_small_and_agrees(mobile):
-    assert (mobile / "quality.int8.onnx").stat().st_size <= 150_000
+    for name in ("quality.int8.onnx", "quality.int8.ort"):
+        assert (mobile / name).stat().st_size <= 150_000
     made = simulate(60, 360, rhythm="ectopic", noise="motion", snr_db=12)
     result = ecgml.assess(made.record, mobile / "quality.int8.onnx")
     assert (result.valid, errors(result.peaks, made.beats, 360)) == (True, (0, 0))

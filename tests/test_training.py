@@ -23,6 +23,7 @@ from ecgml.simulate import simulate
 from ecgml.training.checkpoints import read_checkpoint
 from ecgml.training.export import load_exported_weights, restored_network
 from ecgml.training.module import Learner
+from ecgml.training.quality.remake import with_other_rhythm
 from ecgml.training.task import task_for
 from helpers import ROOT, twelve_leads
 
@@ -98,6 +99,8 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(cli, trained, monkeypatch
     assert cli(*arguments, *places(trained, "broken")).refused("--resume")
     assert cli(*arguments, *places(trained, "broken"), "--resume").status == 0
     torch.testing.assert_close(weights(trained / "broken"), weights(trained / "whole"))
+    cli(*arguments, *places(trained, "helped"), "trainer.workers=1")
+    torch.testing.assert_close(weights(trained / "helped"), weights(trained / "whole"))
     cli(*arguments, *places(trained, "other"), "seed=1")
     assert not torch.allclose(weights(trained / "other"), weights(trained / "whole"))
 
@@ -196,6 +199,15 @@ def test_each_bundled_model_comes_from_its_config_and_can_be_fine_tuned(name):
     elsewhere = {"output_dir": "runs/model"}
     assert as_plain(task_for(model.config, name).settings) == as_plain(task.settings) | elsewhere
     load_exported_weights(task.network(), model)
+
+
+@given(st.integers(0, 2**16))
+def test_a_remade_rhythm_has_its_labels_on_whole_r_waves(seed):
+    source = simulate(10, 128, t_wave_gain=0.3)
+    lead, height = source.clean[0], source.clean[0, source.beats].mean()
+    made = with_other_rhythm(lead, 128, source.beats, np.random.default_rng(seed))
+    assert 45 < 60 * len(made.beats) / (len(made.signal) / 128) < 215
+    np.testing.assert_allclose(made.signal[made.beats], height, rtol=0.7)
 
 
 def test_evaluating_a_checkpoint(cli, trained, tmp_path):

@@ -1,5 +1,8 @@
 """Convolutions along time. They are 2-D with height 1, which runs faster than 1-D on a CPU."""
 
+from typing import Any, cast
+
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -25,9 +28,32 @@ class Conv(nn.Conv2d):
         super().__init__(n_in, n_out, (1, kernel), (1, stride), padding, (1, dilation), bias=bias)
 
     def forward(self, input: Tensor) -> Tensor:
-        if self.back != self.ahead:
-            input = functional.pad(input, (self.back, self.ahead))
-        return super().forward(input)
+        if self.back == self.ahead:
+            return super().forward(input)
+        if torch.onnx.is_in_onnx_export():
+            weights = [self.weight] if self.bias is None else [self.weight, self.bias]
+            return cast(Tensor, _Lopsided.apply(self, input, *weights))  # type: ignore[no-untyped-call]
+        return super().forward(functional.pad(input, (self.back, self.ahead)))
+
+
+class _Lopsided(torch.autograd.Function):
+    """ONNX can pad each side of a convolution differently, which saves three copies."""
+
+    @staticmethod
+    def forward(_: Any, conv: Conv, image: Tensor, *weights: Tensor) -> Tensor:
+        return nn.Conv2d.forward(conv, functional.pad(image, (conv.back, conv.ahead)))
+
+    @staticmethod
+    def symbolic(graph: Any, conv: Conv, *inputs: Any) -> Any:
+        pads = (0, conv.back, 0, conv.ahead)
+        return graph.op(
+            "Conv",
+            *inputs,
+            pads_i=pads,
+            dilations_i=conv.dilation,
+            strides_i=conv.stride,
+            kernel_shape_i=conv.kernel_size,
+        )
 
 
 def padded_image(signal: Tensor, stride: int) -> Tensor:

@@ -66,7 +66,12 @@ class Learner(lightning.LightningModule):
             batch_size=None,
             sampler=_Steps(self.trainer, n_steps, advancing=split == "train"),
             num_workers=self.task.settings.trainer.workers,
+            # Arrays leave a worker in one message; each tensor would open a socket of its own.
+            collate_fn=dict,
         )
+
+    def on_before_batch_transfer(self, batch: Batch, dataloader_idx: int) -> dict[str, Tensor]:
+        return {name: torch.from_numpy(values) for name, values in batch.items()}
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint[CHECKPOINT_KEY] = {

@@ -18,7 +18,7 @@ from ecgml.training.caching import building, cache_folder, dataset_key
 from ecgml.training.quality.tracks import Known, Track, make_tracks, whole_track
 
 # Part of each folder's name: raise it when tracks or their layout change, and caches rebuild.
-CACHE_FORMAT_VERSION = 1
+CACHE_FORMAT_VERSION = 2
 SAMPLE = np.dtype([("signal", "<f4"), ("beat_offset", "<f2"), ("known", "u1"), ("spare", "u1")])
 # Positions in the cache: where crops are centred, and the bounds of the lead they come from.
 PIECE = np.dtype(

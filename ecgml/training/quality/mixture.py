@@ -38,7 +38,7 @@ def mixed_batch(
     chosen = rng.choice(list(shares), settings.crops, p=odds / odds.sum())
     speeds = log_uniform(*settings.speed, settings.crops, rng)[:, 0]
     # Much slower, a tachycardia is none; much faster, any wide rhythm is one.
-    speeds = np.where(np.isin(chosen, ["ventricular", "rhythm"]), speeds**0.5, speeds)
+    speeds = np.where(np.isin(chosen, ["ventricular", "rhythm", "remade"]), speeds**0.5, speeds)
     crops = pools.draw(chosen.tolist(), length, speeds, rng)
 
     swell = sometimes(0.4, 0.25 * wander(settings.crops, length, round(1.5 * fs), rng), 0, rng)

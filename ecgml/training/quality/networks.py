@@ -5,7 +5,6 @@ normalisation layers, so an exported file holds the weights under their own name
 fine-tuned.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -13,6 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ecgml.training.layers import Conv, Exported, padded_image
+from ecgml.training.quality.settings import NetworkSettings
 
 FINE_STRIDE = 4
 COARSE_STRIDE = 4
@@ -57,34 +57,34 @@ class QualityNetwork(Network):
     n_inputs = 3
     stride = FINE_STRIDE * COARSE_STRIDE
 
-    def __init__(
-        self, fine_width: int, coarse_width: int, dilations: Sequence[int], n_centred: int
-    ) -> None:
+    def __init__(self, settings: NetworkSettings) -> None:
         super().__init__()
-        self.filters = Conv(2, fine_width, 24, stride=FINE_STRIDE, bias=False)
-        self.level = Conv(1, fine_width, FINE_STRIDE, stride=FINE_STRIDE, bias=False)
-        self.encode = nn.ModuleList(Conv(fine_width, fine_width, 3) for _ in range(2))
-        self.down = Conv(fine_width, coarse_width, COARSE_STRIDE, stride=COARSE_STRIDE)
+        fine, coarse, inner = settings.fine_width, settings.coarse_width, settings.inner_width
+        self.filters = Conv(2, fine, 24, stride=FINE_STRIDE, bias=False)
+        self.encode = nn.ModuleList(Conv(fine, fine, 3) for _ in range(2))
+        self.down = Conv(fine, coarse, COARSE_STRIDE, stride=COARSE_STRIDE)
+        self.level = Conv(1, coarse, self.stride, stride=self.stride, bias=False)
         # Later blocks look back only: the whole path may look no more than 2 s ahead.
         self.spread = nn.ModuleList(
-            Conv(coarse_width, coarse_width, 3, dilation=step, ahead=step * (index < n_centred))
-            for index, step in enumerate(dilations)
+            Conv(coarse, inner, 3, dilation=step, ahead=step * (index < settings.n_centred))
+            for index, step in enumerate(settings.dilations)
         )
-        self.mix = nn.ModuleList(Conv(coarse_width, coarse_width) for _ in dilations)
-        self.frames = Conv(coarse_width, 4)
-        self.up = Conv(coarse_width, fine_width)
-        self.decode = nn.ModuleList(Conv(fine_width, fine_width, 3, dilation=d) for d in (2, 1))
-        self.peaks = Conv(fine_width, FINE_STRIDE)
-        self.gates = Conv(fine_width, fine_width)
-        self.signed = Conv(fine_width, FINE_STRIDE + 1, bias=False)
+        self.mix = nn.ModuleList(Conv(inner, coarse) for _ in settings.dilations)
+        self.frames = Conv(coarse, 4)
+        self.up = Conv(coarse, fine)
+        # Undilated, since only then does ONNX Runtime fuse a convolution, its sum and its ReLU.
+        self.decode = nn.ModuleList(Conv(fine, fine, 3) for _ in range(2))
+        self.peaks = Conv(fine, FINE_STRIDE)
+        self.gates = Conv(fine, fine)
+        self.signed = Conv(fine, FINE_STRIDE + 1, bias=False)
         nn.init.constant_(self.peaks.get_parameter("bias"), -3.0)
 
     def forward(self, signal: Tensor) -> Heads:
         image = padded_image(signal, self.stride)
         waves = self.filters(image[:, :2].contiguous(memory_format=self._layout()))
-        fine = torch.relu(self.encode[0](waves.abs()) + self.level(image[:, 2:]))
+        fine = torch.relu(self.encode[0](waves.abs()))
         fine = torch.relu(self.encode[1](fine) + fine)
-        coarse = self.down(fine)
+        coarse = self.down(fine) + self.level(image[:, 2:])
         for spread, mix in zip(self.spread, self.mix, strict=True):
             coarse = coarse + mix(torch.relu(spread(coarse)))
         coarse = torch.relu(coarse)
@@ -158,5 +158,5 @@ class Deployed(Exported):
 
 
 def _as_samples(phases: Tensor, like: Tensor) -> Tensor:
-    """Interleave (batch, phases, 1, frames) into (batch, samples) of the input's length."""
+    """`interleaved` for one output, in a third of the ONNX nodes."""
     return phases.permute(0, 2, 3, 1).flatten(1)[:, : like.shape[-1]]

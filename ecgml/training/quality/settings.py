@@ -9,13 +9,16 @@ from ecgml.quality.spec import Frontend, RecordRule, Thresholds
 from ecgml.schema import STRICT, Count, CountOrZero, Fraction, NotNegative, Positive
 from ecgml.training.settings import RunSettings
 
-Pool = Literal["clean", "uneven", "blunt", "paused", "ventricular", "rhythm", "noise", "impostor"]
+Pool = Literal[
+    "clean", "uneven", "blunt", "paused", "remade", "ventricular", "rhythm", "noise", "impostor"
+]
 
 
 @dataclass(frozen=True, config=STRICT)
 class NetworkSettings:
-    fine_width: Count = 24
+    fine_width: Count = 16
     coarse_width: Count = 40
+    inner_width: Count = 24
     dilations: tuple[Count, ...] = (1, 2, 3, 6, 10)
     n_centred: CountOrZero = 3
 

@@ -44,9 +44,7 @@ class QualityTask(Task):
         shape = self.settings.network
         if self._published:
             return PublishedAutoencoder(shape.fine_width, shape.coarse_width)
-        return QualityNetwork(
-            shape.fine_width, shape.coarse_width, shape.dilations, shape.n_centred
-        )
+        return QualityNetwork(shape)
 
     def prepare(self) -> set[int]:
         self.spec(self.network())  # refuses settings that do not fit, before the long work

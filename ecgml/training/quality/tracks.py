@@ -14,12 +14,12 @@ from ecgml.datasets.base import Example, Span
 from ecgml.dsp.resample import rate_ratio
 from ecgml.quality.frontend import filter_lead
 from ecgml.quality.spec import Frontend
-from ecgml.record import Record
 from ecgml.simulate.noise import qrs_amplitude
 from ecgml.training.quality.beat_labels import agreed_beats, is_clean, on_main_deflection
+from ecgml.training.quality.remake import with_other_rhythm, with_pause
 
 FAR = 1000.0  # the offset of a sample with no beat near it
-PAUSE_SHARE = 0.12
+PAUSE_SHARE, REMADE_SHARE = 0.12, 0.3  # of clean leads
 BLUNT_BELOW_HZ = 7.0  # in RMS frequency; a usual lead has about 11
 UNCLEAR_RHYTHMS = ("NOISE", "ASYS", "HGEA", "SVTA", "VER")
 
@@ -120,13 +120,19 @@ def _model_labelled_tracks(
             known |= Known.BEATS | Known.READABLE
             yield _beat_track(lead, beats, known, "clean", fs)
             if rng.random() < PAUSE_SHARE and np.median(np.diff(beats)) > 0.65 * fs:
-                paused, shifted = _with_pause(
-                    example.record, index, (beats / ratio).astype(int), rng
+                raw = example.record
+                paused, shifted = with_pause(
+                    raw.signal[index], raw.fs, (beats / ratio).astype(int), rng
                 )
-                rested = filter_lead(paused, example.record.fs, frontend)
+                rested = filter_lead(paused, raw.fs, frontend)
                 yield _beat_track(
                     rested, (shifted * ratio).round().astype(int), known, "paused", fs
                 )
+            if rng.random() < REMADE_SHARE:
+                made = with_other_rhythm(lead, fs, beats, rng)
+                sure = known & ~(Known.UPRIGHT | Known.NOT_VENTRICULAR * made.fast_and_wide)
+                signal = filter_lead(made.signal, fs, frontend)
+                yield _beat_track(signal, made.beats, sure, "remade", fs)
         elif qrs_amplitude(lead, fs, beats) > 2 * lead.std():
             yield _beat_track(lead, beats, known | Known.BEATS, "uneven", fs)
 
@@ -140,18 +146,6 @@ def _beat_track(lead: Floats, beats: Ints, known: Known, pool: str, fs: float) -
     piece = Piece(pool, 0, len(lead), qrs_amplitude(lead, fs, beats))
     exact = on_main_deflection(lead, fs, beats)
     return replace(whole_track(lead, pool, known), pieces=[piece], beats=exact)
-
-
-def _with_pause(
-    record: Record, lead: int, beats: Ints, rng: np.random.Generator
-) -> tuple[Floats, Ints]:
-    """Let the heart rest for some seconds after one T wave."""
-    signal, after = record.signal[lead], int(rng.integers(1, len(beats)))
-    cut = round(0.35 * beats[after - 1] + 0.65 * beats[after])
-    length = round(rng.uniform(1.5, 7) * record.fs)
-    hiss = rng.choice([0.0, 1.0, 2.0]) * np.nanmedian(np.abs(np.diff(signal)))
-    rest = signal[cut] + hiss * rng.standard_normal(length)
-    return np.insert(signal, cut, rest), beats + length * (beats >= cut)
 
 
 def _annotated_tracks(
