@@ -73,6 +73,14 @@ def test_algebra_finds_the_limb_leads_at_any_gains(spread, signs):
     assert find_limb_group(signal[6:], ALL[:6], ALL) is None
 
 
+def test_gains_that_mimic_a_turn_settle_nothing_for_sensors_with_their_own_clocks():
+    gains = np.exp(0.144 * np.array([-1, -1, -1, 1, 1, 1]) + 0.15 * np.array([1, -1, 0, 0, 1, -1]))
+    signal = limb_leads(*np.random.default_rng(0).standard_normal((2, 500))) * gains[:, None]
+    together, apart = (find_limb_group(signal, ALL[:6], ALL, own) for own in (False, True))
+    assert IN_ORDER[:6].tolist() not in together.orders.tolist()
+    assert IN_ORDER[:6].tolist() in apart.orders.tolist()
+
+
 @pytest.mark.parametrize("spoil", ["flat", "missing", "noise"])
 @pytest.mark.parametrize("channel", [2, 8])
 def test_one_dead_channel_spoils_no_other(spoil, channel):

@@ -12,6 +12,8 @@ from ecgml.labeling.arrangements import CIRCLE, N_LIMB, VECTORS
 # that two others may leave unexplained, and the spread of log gains that still counts as one gain.
 MAX_RESIDUAL = {3: 4e-3, 4: 8e-3, 5: 2e-2, 6: 2e-2}
 MAX_GAIN_SPREAD = {3: 0.05, 4: 0.1, 5: 0.15, 6: 0.17}
+# Sensors with their own clocks have their own gains, which can mimic a turn of 30 degrees.
+SPREAD_WITH_OWN_CLOCKS = 0.6
 SAME_GAIN = 0.05
 
 
@@ -22,7 +24,9 @@ class LimbGroup:
     gains: Floats | None  # of each channel, where the algebra settles them
 
 
-def find_limb_group(signal: Floats, eligible: Bools, allowed: Bools) -> LimbGroup | None:
+def find_limb_group(
+    signal: Floats, eligible: Bools, allowed: Bools, own_clocks: bool = False
+) -> LimbGroup | None:
     """Look among the `eligible` channels, for orders whose codes are all `allowed`."""
     gram = signal[eligible] @ signal[eligible].T
     size = np.sqrt(np.diag(gram))
@@ -37,6 +41,7 @@ def find_limb_group(signal: Floats, eligible: Bools, allowed: Bools) -> LimbGrou
         return None
     logs = _log_gains(places, orders)
     spread, limit = logs.std(axis=1), MAX_GAIN_SPREAD[len(members)]
+    limit *= SPREAD_WITH_OWN_CLOCKS if own_clocks else 1
     if len(signal) == 3:  # three leads alone in a plane are I, II and III, at whatever gains
         spread = np.where((orders < 6).all(axis=1), np.minimum(spread, 0.9 * limit), spread)
     channels, best = np.flatnonzero(eligible)[members], spread.argmin()

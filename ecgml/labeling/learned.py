@@ -1,6 +1,7 @@
 """The default method: limb algebra narrows the choice, and a network ranks what is left."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -54,20 +55,20 @@ def prepare(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Scor
     scorer = Scorer(model, summary, channels, False, None)
     # Slopes, since devices may remove each lead's baseline on its own.
     slopes = np.diff(summary.signal[channels], axis=1)
-    group = find_limb_group(slopes, np.ones(len(channels), bool), allowed)
+    own_clocks = bool(summary.delays_s.any())
+    find = partial(find_limb_group, allowed=allowed, own_clocks=own_clocks)
+    group = find(slopes, np.ones(len(channels), bool))
     limb_like = np.exp(scorer.fit[:, : 2 * N_LIMB]).sum(axis=1) > MIN_LIMB_CHANCE
+    n_limb = min(N_LIMB, limb_like.sum())
     # Chest leads can lie in a plane too, and sensors' own noise hides it in all but the mean beat.
-    if (
-        group is None
-        or limb_like[group.channels].mean() < 0.6
-        or len(group.channels) < min(N_LIMB, limb_like.sum())
-    ):
-        exact, rough = (
-            find_limb_group(one, limb_like, allowed) for one in (slopes, summary.waves[channels])
-        )
+    if group is None or limb_like[group.channels].mean() < 0.6 or len(group.channels) < n_limb:
+        exact, rough = (find(one, limb_like) for one in (slopes, summary.waves[channels]))
         # A plane that only the mean beats show is believed if the gains bear it out.
         found = filter(None, [exact, rough if rough and rough.gains is not None else None])
         group = max(found, key=lambda one: len(one.channels), default=None)
+    # Poorly aligned leads fall out of the plane, and the order of the rest is not sure either.
+    if group and own_clocks and len(group.channels) < n_limb:
+        group = None
     if group and group.gains is not None:
         gains = np.ones(len(summary.alive))
         gains[channels[group.channels]] = group.gains

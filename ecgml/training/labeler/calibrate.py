@@ -7,24 +7,24 @@ from pathlib import Path
 
 import numpy as np
 from pydantic.dataclasses import dataclass
-from scipy.optimize import minimize
-from scipy.special import logsumexp
 
 from ecgml.arrays import Floats
 from ecgml.console import log
 from ecgml.datasets.base import Dataset
 from ecgml.evaluation.labeler.cases import from_separate_sensors
-from ecgml.labeling import correlation, learned
+from ecgml.labeling import correlation
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
-from ecgml.labeling.model import Correlations, LabelerModel, LabelerSpec, Trust, load_labeler
+from ecgml.labeling.model import Correlations, LabelerModel, LabelerSpec, load_labeler
 from ecgml.labeling.placement import View
 from ecgml.labeling.summary import MAX_DELAY_S, Summary, TooLittleSignalError, summarise
 from ecgml.labeling.swaps import SCORED, SWAPS
 from ecgml.schema import STRICT, Fraction
 from ecgml.training.caching import CachedRows
+from ecgml.training.labeler.trust import fitted_trust, fitted_weights
 
 MAX_RECORDS = 5000
 MIN_HEALTHY = 10
+SENSOR_DRAWS = 3
 # Most records have no swap, whatever a small validation set allows.
 MIN_MARGIN = {"default": 1.0, "strict": 3.0}
 # A rotation takes two mistakes, and is that much rarer than a swap.
@@ -71,16 +71,15 @@ def calibrate(
             if record := example.twelve_leads():
                 with suppress(TooLittleSignalError):
                     views.append(View(loaded, record))
-                    # Half keep one clock, since sensors may differ in gain alone.
-                    drifting = bool(len(separate) % 2)
-                    sensors = from_separate_sensors(record, MAX_DELAY_S * drifting, rng)
-                    separate.append(summarise(sensors, align=drifting))
+                    for _ in range(SENSOR_DRAWS):
+                        sensors = from_separate_sensors(record, MAX_DELAY_S, rng)
+                        separate.append(summarise(sensors, align=True))
     views = [view for view in views if view.summary.alive.all()]
-    together = _trust(loaded, [view.summary for view in views])
-    spec = LabelerSpec(together, _trust(loaded, [one for one in separate if one.alive.all()]))
+    together = fitted_trust(loaded, [view.summary for view in views])
+    spec = LabelerSpec(together, fitted_trust(loaded, [one for one in separate if one.alive.all()]))
     for method, pattern in patterns.items():
         rivals = [_correlation_rivals(view, method, pattern) for view in views[:100]]
-        sharpness = max(_fitted(rivals, [1.0])[0], 0.01) * pattern.sharpness
+        sharpness = max(fitted_weights(rivals, [1.0])[0], 0.01) * pattern.sharpness
         spec.correlations[method] = replace(pattern, sharpness=sharpness)
     for view in views:
         view.model = LabelerModel(loaded.file, spec)
@@ -97,20 +96,6 @@ def calibrate(
     return spec
 
 
-def _trust(model: LabelerModel, summaries: Sequence[Summary]) -> Trust:
-    if not summaries:
-        return Trust()
-    return Trust(*_fitted([_rivals(model, one) for one in summaries], [1.0, 0.2]))
-
-
-def _rivals(model: LabelerModel, summary: Summary) -> Floats:
-    """Both heads' scores for the truth, first, and for what the search meets."""
-    scorer, search = learned.prepare(model, summary, np.ones(2 * N_LEADS, bool))
-    met = search.climb(search.varied(scorer.fit), scorer)[0]
-    codes = np.vstack((IN_ORDER, met[(met != IN_ORDER).any(axis=1)]))
-    return np.stack([scorer.as_a_whole(codes), scorer.by_channels(codes)], axis=1).astype(float)
-
-
 def _correlation_rivals(view: View, method: str, pattern: Correlations) -> Floats:
     observed = correlation.correlations(view.summary.signal, method)
     met = correlation.rank(observed, pattern, np.arange(2 * N_LEADS) % 2 == 0)[0]
@@ -119,15 +104,3 @@ def _correlation_rivals(view: View, method: str, pattern: Correlations) -> Float
         -pattern.sharpness
         * correlation.deviations(observed, np.array(pattern.ideal), codes)[:, None]
     )
-
-
-def _fitted(rivals: list[Floats], start: list[float]) -> list[float]:
-    """Weights under which the truth is likeliest, then the share of records they cannot explain."""
-
-    def loss(values: Floats) -> float:
-        odds = [one @ values[:-1] for one in rivals]
-        chances = np.exp([own[0] - logsumexp(own) for own in odds])
-        return float(-np.log((1 - values[-1]) * chances + values[-1] / 50).mean())
-
-    bounds = [(0.02, 20.0)] * len(start) + [(0.005, 0.5)]
-    return [round(float(value), 3) for value in minimize(loss, [*start, 0.02], bounds=bounds).x]
