@@ -36,7 +36,7 @@ def honest_scale(odds: Sequence[Floats], right: Bools) -> tuple[float, float]:
     """The factor on log odds, and the share left unexplained, that best predict a right answer."""
 
     def confidence(scale: float, unexplained: float) -> Floats:
-        return (1 - unexplained) * np.array([softmax(scale * one).max() for one in odds])
+        return np.array([(1 - unexplained) * softmax(scale * one).max() for one in odds])
 
     def loss(values: Floats) -> float:
         chances = confidence(*values)
