@@ -23,8 +23,8 @@ mixture:
     {clean: 0.39, uneven: 0.12, blunt: 0.1, paused: 0.025, remade: 0.07, ventricular: 0.09,
      rhythm: 0.045, noise: 0.06, impostor: 0.1}
 loss:
-  {peaks: 13, reconstruction: 0.3, usable: 0.6, noise_level: 0.15, impostor: 0.6, ventricular: 0.6,
-   polarity: 2.0, graded: 0.2}
+  {peaks: 26, reconstruction: 0.3, usable: 0.6, noise_level: 0.15, impostor: 0.6, ventricular: 0.6,
+   polarity: 1.0, graded: 0.2}
 
 optimizer:
   {name: adam, learning_rate: 0.0001, warmup_fraction: 0.1, decay_fraction: 0.6, max_gradient_norm: 2}

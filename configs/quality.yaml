@@ -21,11 +21,11 @@ mixture:
     {clean: 0.39, uneven: 0.12, blunt: 0.1, paused: 0.025, remade: 0.07, ventricular: 0.09,
      rhythm: 0.045, noise: 0.06, impostor: 0.1}
 loss:
-  {peaks: 13, reconstruction: 0.3, usable: 0.6, noise_level: 0.15, impostor: 0.6, ventricular: 0.6,
-   polarity: 2.0, graded: 0.1}
+  {peaks: 26, reconstruction: 0.3, usable: 0.6, noise_level: 0.15, impostor: 0.6, ventricular: 0.6,
+   polarity: 1.0, graded: 0.1}
 calibration: {datasets: [mitdb, nstdb, ludb, cinc2017]}
 
 optimizer:
   {name: muon, learning_rate: 0.005, weight_decay: 0.02, warmup_fraction: 0.02,
    decay_fraction: 0.8, max_gradient_norm: 2}
-trainer: {max_epochs: 28, steps_per_epoch: 1000, val_steps: 40}
+trainer: {max_epochs: 40, steps_per_epoch: 1000, val_steps: 40}
