@@ -240,10 +240,21 @@ def test_the_rule_gives_17_and_88_in_the_published_case(model):
     assert len(assess(simulate(90, 500).record, model).leads[0].windows) == 177
 
     def fails(bad):
-        return lead_reason(np.isin(np.arange(177), bad).astype(int), 100, 90, spec) is not None
+        codes = np.isin(np.arange(177), bad).astype(int)
+        return lead_reason(0.6 * (codes == 0), codes, 100, 90, spec) is not None
 
     assert (fails(range(17)), fails(range(18))) == (False, True)
     assert (fails(range(1, 177, 2)), fails(range(0, 177, 2))) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("duration_s", "above", "reason"),
+    [(5, 0.2, "noise"), (10, 0.1, "noise"), (10, 0.3, None), (30, 0.01, None)],
+)
+def test_a_short_recording_needs_more_than_windows_that_barely_pass(duration_s, above, reason):
+    spec, codes = load_model(WEIGHTS / "quality.onnx").spec, np.zeros(2 * duration_s - 3, int)
+    scores = np.full(len(codes), spec.thresholds.min_score + above)
+    assert lead_reason(scores, codes, duration_s, duration_s, spec) == reason
 
 
 def test_one_good_lead_of_two_is_enough():

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgml.arrays import Floats, Ints, true_runs
-from ecgml.quality.reasons import FLAT, MISSING, NO_HEARTBEAT, TOO_SHORT, WINDOW_REASONS
+from ecgml.quality.reasons import FLAT, MISSING, NO_HEARTBEAT, NOISE, TOO_SHORT, WINDOW_REASONS
 from ecgml.quality.spec import ModelSpec, RecordRule
 
 
-def lead_reason(codes: Ints, n_beats: int, duration_s: float, spec: ModelSpec) -> str | None:
+def lead_reason(
+    scores: Floats, codes: Ints, n_beats: int, duration_s: float, spec: ModelSpec
+) -> str | None:
     """None when the lead is valid."""
     rule = spec.rule
     if duration_s < rule.min_duration_s or not len(codes):
@@ -20,7 +22,12 @@ def lead_reason(codes: Ints, n_beats: int, duration_s: float, spec: ModelSpec) -
         return reason
     usable_minutes = np.mean(codes == 0) * duration_s / 60
     too_few = n_beats < max(rule.min_beats, rule.min_rate_bpm * usable_minutes)
-    return NO_HEARTBEAT if too_few else None
+    if too_few:
+        return NO_HEARTBEAT
+    # For a few seconds, jolts can pass for beats by chance, but only barely.
+    short = duration_s < 2 * rule.min_usable_s
+    barely = lead_score(scores, duration_s, rule) < spec.thresholds.min_score
+    return NOISE if short and barely else None
 
 
 def window_failure(codes: Ints, duration_s: float, spec: ModelSpec) -> str | None:

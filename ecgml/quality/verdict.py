@@ -64,7 +64,7 @@ def _judge_lead(
 ) -> LeadAssessment:
     beats, steps = evidence.beats[index], evidence.steps[index]
     peaks = beats["sample"][beats["strength"] >= spec.thresholds.min_peak]
-    reason = lead_reason(codes, len(peaks), evidence.duration_s, spec)
+    reason = lead_reason(scores, codes, len(peaks), evidence.duration_s, spec)
     name = evidence.names[index] if evidence.names else None
     upright = float(np.sum(steps["upright"] * np.square(steps["score"]), dtype=np.float64))
     settled = name == "I" and upright != 0 and len(peaks) > 1 and not codes.all()

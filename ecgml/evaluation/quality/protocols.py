@@ -47,7 +47,8 @@ def evaluate(
     for dataset in sorted(datasets, key=lambda one: one.name in settings.noise_stress.datasets):
         for entry, example in held_out(dataset, settings.split, model):
             scorer.score(dataset.name, entry, example)
-    junk = list(cases.synthetic_junk(settings.synthetic_junk, settings.seed))
+    junk_seed = settings.seed + (settings.split != "test")  # choices must not see the test's junk
+    junk = list(cases.synthetic_junk(settings.synthetic_junk, junk_seed))
     for index, (kind, record) in enumerate(track(junk, "synthetic junk")):
         scorer.score_junk("synthetic", str(index), kind, record)
     scorer.report(measures, Path(settings.output_dir))

@@ -192,15 +192,16 @@ export class Validator {
   }
 
   #judge() {
-    const [{ rule, advice }, seconds] = [this.rules, this.length / this.fs];
+    const [{ rule, thresholds, advice }, seconds] = [this.rules, this.length / this.fs];
     const leads = this.leads.map((lead) => {
       const { name, peaks, windows, steps } = lead;
       const minutes = (windows.filter((one) => one.valid).length / windows.length) * (seconds / 60);
+      const score = mean(windows.map((one) => one.score)) ** Math.sqrt(Math.max(1, (2 * rule.min_usable_s) / seconds)) || 0;
       const reason =
         (seconds < rule.min_duration_s && "too short") ||
         this.#windowFailure(lead, windows.length, seconds) ||
-        (peaks.length < Math.max(rule.min_beats, rule.min_rate_bpm * minutes) ? "no heartbeat" : null);
-      const score = mean(windows.map((one) => one.score)) ** Math.sqrt(Math.max(1, (2 * rule.min_usable_s) / seconds)) || 0;
+        (peaks.length < Math.max(rule.min_beats, rule.min_rate_bpm * minutes) && "no heartbeat") ||
+        (seconds < 2 * rule.min_usable_s && score < thresholds.min_score ? "noise" : null);
       const upright = mean(steps.map((step) => step.upright * step.score ** 2));
       const inverted = name === "I" && peaks.length > 1 && minutes > 0 ? upright < 0 : null;
       return { name, valid: !reason, score, reason, inverted, peaks, windows };

@@ -106,13 +106,13 @@ def _best_peak(model: QualityModel, annotated: list[Example], noises: list[Examp
 
 
 def _passes(evidence: Evidence, spec: ModelSpec) -> bool:
-    codes = judge_windows(evidence.steps, spec)[1]
+    scores, codes = judge_windows(evidence.steps, spec)
     counts = [
         int(np.sum(beats["strength"] >= spec.thresholds.min_peak)) for beats in evidence.beats
     ]
     reasons = [
-        lead_reason(row, count, evidence.duration_s, spec)
-        for row, count in zip(codes, counts, strict=True)
+        lead_reason(*lead, evidence.duration_s, spec)
+        for lead in zip(scores, codes, counts, strict=True)
     ]
     return record_reason(reasons, codes, spec.rule) is None
 
