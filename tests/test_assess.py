@@ -8,6 +8,7 @@ from ecgml.modelfile import WEIGHTS
 from ecgml.quality.model import load_model
 from ecgml.quality.rules import lead_reason
 from ecgml.simulate import make_noise, simulate
+from ecgml.simulate.impostors import impostor
 from ecgml.simulate.noise import with_burst
 from helpers import errors, twelve_leads, with_stretch
 
@@ -114,6 +115,7 @@ def test_no_interval_spans_a_gap():
         (np.full(10 * FS, np.nan), "missing samples"),
         (np.full((12, 10 * FS), 3.3), "flat or lead off"),
         (np.clip(MADE.record.signal, -0.02, 0.05), "clipping"),
+        (MADE.record.signal % 65.536, "clipping"),  # signed numbers read as unsigned
         (np.random.default_rng(0).standard_normal(30 * FS), "noise"),
     ],
 )
@@ -255,6 +257,24 @@ def test_a_short_recording_needs_more_than_windows_that_barely_pass(duration_s, 
     spec, codes = load_model(WEIGHTS / "quality.onnx").spec, np.zeros(2 * duration_s - 3, int)
     scores = np.full(len(codes), spec.thresholds.min_score + above)
     assert lead_reason(scores, codes, duration_s, duration_s, spec) == reason
+
+
+@pytest.mark.parametrize("fs", [125, 250, 1000])
+@pytest.mark.parametrize("kind", ["pulse", "pressure"])
+def test_a_pulse_wave_that_overflows_is_no_ecg(kind, fs):
+    for seed in range(5):
+        wave = impostor(kind, 30, fs, np.random.default_rng(seed))
+        result = assess(Record((wave - np.quantile(wave, 0.2)) % np.ptp(wave), fs))
+        assert (result.valid, result.heart_rate_bpm) == (False, None)
+
+
+@pytest.mark.parametrize("fs", [500, 4000])
+def test_a_tall_pacing_spike_is_no_overflow(fs):
+    made = simulate(20, fs)
+    signal = made.record.signal[0].copy()
+    signal[made.beats[1:, None] - round(0.06 * fs) + np.arange(round(0.002 * fs))] += 50
+    windows = assess(Record(signal, fs)).leads[0].windows
+    assert "clipping" not in {window.reason for window in windows}
 
 
 def test_one_good_lead_of_two_is_enough():

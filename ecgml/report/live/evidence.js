@@ -51,16 +51,28 @@ export function mend(raw, breaks) {
   return mended;
 }
 
+/** Whether the signal leaps from one extreme to the other, and stays near it. */
+function overflows(raw, from, to, range, { raw_rate_hz, constants }) {
+  const hold = Math.max(3, Math.round(constants.overflow_hold_s * raw_rate_hz));
+  const stays = (start, level) =>
+    raw.subarray(start, start + hold).every((value) => Math.abs(value - level) < constants.max_overflow_drift * range);
+  for (let index = Math.max(from, hold); index < Math.min(to, raw.length - 1 - hold); index++) {
+    const leaps = Math.abs(raw[index + 1] - raw[index]) > constants.min_overflow_leap * range;
+    if (leaps && stays(index - hold, raw[index]) && stays(index + 2, raw[index + 1])) return true;
+  }
+  return false;
+}
+
 /** Steps `first` to `stop`, counted from the start of `raw`. */
 export function describeSteps(raw, breaks, outputs, first, stop, rules) {
   const fs = rules.raw_rate_hz;
   const size = rules.frontend.step_s * rules.frontend.rate_hz;
   const frames = size / rules.stride;
   const edge = (step) => Math.max(0, Math.ceil(step * rules.frontend.step_s * fs));
+  const around = (step) =>
+    raw.subarray(edge(step + rules.constants.range_steps[0]), edge(step + rules.constants.range_steps.at(-1) + 1));
   const rails = breaks.plateaus.filter(([start, end]) => {
-    const step = Math.floor(start / (rules.frontend.step_s * fs));
-    const [from, to] = [rules.constants.range_steps[0], rules.constants.range_steps.at(-1)];
-    const near = raw.subarray(edge(step + from), edge(step + to + 1));
+    const near = around(Math.floor(start / (rules.frontend.step_s * fs)));
     const [top, bottom, reach] = [highest(near), lowest(near), Math.round(rules.constants.min_plateau_s * fs)];
     const jump = highest([start - reach, end - 1 + reach].map((i) => Math.abs(at(raw, i) - raw[start])));
     return [top, bottom].includes(raw[start]) && jump > rules.constants.min_rail_edge * (top - bottom);
@@ -79,7 +91,7 @@ export function describeSteps(raw, breaks, outputs, first, stop, rules) {
       swing: highest(outputs.filtered.subarray(step * size, (step + 1) * size).map(Math.abs)),
       missing: share(breaks.missing),
       flat: share(breaks.flats),
-      clipped: share(rails),
+      clipped: overflows(raw, from, to, highest(around(step)) - lowest(around(step)), rules) ? 1 : share(rails),
     };
   });
 }
