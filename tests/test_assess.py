@@ -277,6 +277,13 @@ def test_a_tall_pacing_spike_is_no_overflow(fs):
     assert "clipping" not in {window.reason for window in windows}
 
 
+def test_the_quiet_before_a_slow_hearts_first_beat_holds_none():
+    for seed in range(90_001, 90_041):
+        made = simulate(8, FS, seed=seed, rate_bpm=30)
+        peaks = assess(made.record).peaks
+        assert not any((peaks > 0.1 * FS) & (peaks < made.beats[0] - 0.15 * FS))
+
+
 def test_one_good_lead_of_two_is_enough():
     signal = np.vstack([np.random.default_rng(0).standard_normal(30 * FS), MADE.record.signal])
     result = assess(Record(signal, FS, ["II", "I"]))

@@ -160,6 +160,7 @@ def test_the_javascript_rules_agree_with_python(page, mobile):
         with_burst(made.record, made.beats, "muscle", -15, (10, 24)),
         ecgml.Record(made.record.signal.clip(-0.02, 0.05), 512, ["I", "II"]),
         ecgml.Record(made.record.signal % 65.536, 512, ["I", "II"]),
+        simulate(30, 512, seed=90_001, rate_bpm=30).record,
         ecgml.Record(-made.record.signal[0, :1500], 512, ["I"]),
         simulate(30, 512, leads=["I"], pauses=[(10, 5)]).record,
         simulate(15, 512, leads=["I"], rhythm="fibrillation").record,

@@ -132,7 +132,7 @@ class Observer:
             for name, shares in fault_shares(lead, self.fs, breaks[index], edges).items():
                 steps[name][index] = shares[first - begin : stop - begin]
             positions, *rest = find_candidates(
-                probability[index], filtered[index], self.frontend.rate_hz
+                probability[index], filtered[index], self.frontend.rate_hz, from_start=seen == 0
             )
             self._keep_beats(index, positions + seen * size, rest, claimed, breaks[index], start)
         self._steps.extend(steps.T)

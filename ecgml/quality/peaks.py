@@ -13,10 +13,12 @@ REFRACTORY_S = 0.19
 MIN_CREST, MIN_STRENGTH = 0.05, 0.1
 MASS_REACH_S = 0.07
 SNAP_REACH_S = 0.024
+# Until the first beat of a slow heart, scaling magnifies the quiet into something like beats.
+OPENING_S, MIN_OPENING_SIZE = 1.0, 0.02  # of the largest deflection in twice that time
 
 
 def find_candidates(
-    probability: Floats, filtered: Floats, fs: float
+    probability: Floats, filtered: Floats, fs: float, from_start: bool
 ) -> tuple[Floats, Floats, Floats]:
     """Return fractional positions, strengths from 0 to 1, and the size of the deflections.
 
@@ -31,7 +33,10 @@ def find_candidates(
     crests, strength = crests[strength >= MIN_STRENGTH], strength[strength >= MIN_STRENGTH]
     kept = strongest_nearby(crests, strength + probability[crests], REFRACTORY_S * fs)
     positions, sizes = _snapped(filtered, probability, crests[kept], round(SNAP_REACH_S * fs))
-    return positions, np.minimum(strength[kept], 1), sizes
+    opening = round(OPENING_S * fs) if from_start else 0
+    floor = MIN_OPENING_SIZE * np.abs(filtered[: 2 * opening]).max(initial=0)
+    real = (positions >= opening) | (sizes >= floor)
+    return positions[real], np.minimum(strength[kept][real], 1), sizes[real]
 
 
 def strongest_nearby(positions: Ints, strength: Floats, reach: float) -> Bools:

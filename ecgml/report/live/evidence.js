@@ -97,7 +97,7 @@ export function describeSteps(raw, breaks, outputs, first, stop, rules) {
 }
 
 /** Fractional positions of beats, at the model's rate. */
-export function findBeats({ peak, filtered }, rules) {
+export function findBeats({ peak, filtered }, rules, fromStart) {
   const [fs, constants] = [rules.frontend.rate_hz, rules.constants];
   const crests = [];
   for (let index = 0; index < peak.length; index++) {
@@ -114,12 +114,15 @@ export function findBeats({ peak, filtered }, rules) {
     (other.rank > own.rank || (other.rank === own.rank && other.index < own.index));
   const size = (index) => Math.abs(at(filtered, index));
   const meant = (i) => size(i) * at(peak, i) * (size(i) >= size(i - 1) && size(i) >= size(i + 1) ? 1 : 0.1);
+  const opening = fromStart ? Math.round(constants.opening_s * fs) : 0;
+  const floor = constants.min_opening_size * highest(filtered.subarray(0, 2 * opening).map(Math.abs));
   return crests
     .filter((own) => own.strength >= rules.thresholds.min_peak && !crests.some(outdone(own)))
-    .map(({ index }) => {
+    .flatMap(({ index }) => {
       const reach = Math.round(constants.snap_reach_s * fs);
       let top = index - reach;
       for (let i = top; i <= index + reach; i++) if (meant(i) > meant(top)) top = i;
+      if (top < opening && size(top) < floor) return [];
       const bend = Math.max(2 * size(top) - size(top - 1) - size(top + 1), 1e-60);
       return top + Math.min(Math.max((0.5 * (size(top + 1) - size(top - 1))) / bend, -0.5), 0.5);
     });

@@ -128,7 +128,7 @@ export class Validator {
       const breaks = findBreaks(lead.raw, this.fs, this.rules.constants);
       const outputs = await this.run(mend(lead.raw, breaks));
       for (const step of describeSteps(lead.raw, breaks, outputs, first - begin, stop - begin, this.rules)) lead.steps.push(step);
-      for (const position of findBeats(outputs, this.rules)) {
+      for (const position of findBeats(outputs, this.rules, this.offset === 0)) {
         // Beats trail the steps by one, since a beat must outdo its neighbours on both sides.
         const step = begin + position / rate_hz / step_s;
         const sample = Math.min(Math.max(Math.round((position * this.fs) / rate_hz), 0), lead.raw.length - 1);
