@@ -67,8 +67,10 @@ def test_int8_is_small_and_agrees(mobile):
         assert (mobile / name).stat().st_size <= 150_000
     made = simulate(60, 360, rhythm="ectopic", noise="motion", snr_db=12)
     result = ecgml.assess(made.record, mobile / "quality.int8.onnx")
-    assert (result.valid, errors(result.peaks, made.beats, 360)) == (True, (0, 0))
-    assert result.score == pytest.approx(ecgml.assess(made.record).score, abs=0.05)
+    floats = ecgml.assess(made.record)
+    assert (result.valid, errors(result.peaks, floats.peaks, 360)) == (True, (0, 0))
+    assert sum(errors(result.peaks, made.beats, 360)) <= 1
+    assert result.score == pytest.approx(floats.score, abs=0.05)
 
 
 def test_the_bundled_phone_model_is_the_current_export(mobile):

@@ -9,8 +9,8 @@ from ecgml.quality.peaks import REFRACTORY_S, strongest_nearby
 from ecgml.quality.spec import ModelSpec
 
 SAME_BEAT_S = 0.11
-# A beat may be too small to see in a good lead, so a vote needs less than one lead does.
-VOTE_DISCOUNT = 0.85
+# Each lead brings its own false beats, so a vote needs a little more than one lead does.
+VOTE_MARGIN = 1.2
 _CLEAREST_FIRST = ("II", "MLII", "I", "V5")
 
 
@@ -37,7 +37,7 @@ def fused_beats(evidence: Evidence, spec: ModelSpec) -> Ints:
     totals = np.concatenate(([0], np.cumsum(support)))
     low, high = (np.searchsorted(samples, samples + side * reach) for side in (-1, 1))
     votes = totals[high] - totals[low]
-    passed = votes >= VOTE_DISCOUNT * min_peak
+    passed = votes >= VOTE_MARGIN * min_peak
     samples, ranks = samples[passed], (votes + 0.01 * support)[passed]
     fused = samples[strongest_nearby(samples, ranks, REFRACTORY_S * evidence.fs)]
 
