@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import example, given
@@ -5,7 +7,9 @@ from hypothesis import strategies as st
 
 from ecgml import Record, assess
 from ecgml.modelfile import WEIGHTS
+from ecgml.quality.fusion import fused_beats
 from ecgml.quality.model import load_model
+from ecgml.quality.observer import observe
 from ecgml.quality.rules import lead_reason
 from ecgml.simulate import make_noise, simulate
 from ecgml.simulate.impostors import impostor
@@ -282,6 +286,13 @@ def test_the_quiet_before_a_slow_hearts_first_beat_holds_none():
         made = simulate(8, FS, seed=seed, rate_bpm=30)
         peaks = assess(made.record).peaks
         assert not any((peaks > 0.1 * FS) & (peaks < made.beats[0] - 0.15 * FS))
+
+
+def test_leads_can_vote_for_a_beat_under_the_strictest_threshold():
+    model = load_model(WEIGHTS / "quality.onnx")
+    strict = replace(model.spec, thresholds=replace(model.spec.thresholds, min_peak=0.9))
+    made = simulate(30, FS, leads=["I", "II"], seed=1)
+    assert errors(fused_beats(observe(made.record, model), strict), made.beats, FS) == (0, 0)
 
 
 def test_one_good_lead_of_two_is_enough():

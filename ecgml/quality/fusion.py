@@ -11,6 +11,7 @@ from ecgml.quality.spec import ModelSpec
 SAME_BEAT_S = 0.11
 # Each lead brings its own false beats, so a vote needs a little more than one lead does.
 VOTE_MARGIN = 1.2
+MAX_VOTE = 0.4  # whatever the model's threshold, a sure beat in one of two good leads counts
 _CLEAREST_FIRST = ("II", "MLII", "I", "V5")
 
 
@@ -37,7 +38,7 @@ def fused_beats(evidence: Evidence, spec: ModelSpec) -> Ints:
     totals = np.concatenate(([0], np.cumsum(support)))
     low, high = (np.searchsorted(samples, samples + side * reach) for side in (-1, 1))
     votes = totals[high] - totals[low]
-    passed = votes >= VOTE_MARGIN * min_peak
+    passed = votes >= min(VOTE_MARGIN * min_peak, MAX_VOTE)
     samples, ranks = samples[passed], (votes + 0.01 * support)[passed]
     fused = samples[strongest_nearby(samples, ranks, REFRACTORY_S * evidence.fs)]
 
