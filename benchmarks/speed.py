@@ -10,7 +10,7 @@ from benchmarks.common import Table, cpu_times_s, long_ecg, python
 from benchmarks.peers import DETECTORS
 from ecgml.console import track
 
-PEER = "NeuroKit2"
+PEERS = ("NeuroKit2", "sleepecg")
 SLOW = ("XQRS", "ecgml baseline")
 
 
@@ -18,12 +18,16 @@ def run() -> Table:
     hour = long_ecg(1)
     noise = np.random.default_rng(0).standard_normal(len(hour), np.float32)
     work = {name: partial(find, hour, 360) for name, find in DETECTORS.items() if name not in SLOW}
-    warm_s = cpu_times_s(work | {"noise": partial(DETECTORS["ecgml"], noise, 360)}, 9)
+    warm_s = cpu_times_s(work | {"noise": partial(DETECTORS["ecgml"], noise, 360)}, 25)
+
+    def against_peers(time_s: float) -> list[str]:
+        return [f"{time_s / warm_s[peer]:.2f}" for peer in PEERS]
+
     table = [
         [
             "Tool",
             "CPU, 1 h",
-            f"Against {PEER}",
+            *(f"Against {peer}" for peer in PEERS),
             "CPU, 10 h",
             "Memory, 1 h",
             "Memory, 10 h",
@@ -39,7 +43,7 @@ def run() -> Table:
             hour_s = warm_s.get(name, float(one.output))
             times = [
                 f"{hour_s:.3f} s",
-                f"{hour_s / warm_s[PEER]:.2f}",
+                *against_peers(hour_s),
                 f"{float(ten.output):.2f} s",
             ]
             table.append(
@@ -54,5 +58,5 @@ def run() -> Table:
     noise_s = warm_s["noise"]
     return [
         *table,
-        ["ecgml on pure noise", f"{noise_s:.3f} s", f"{noise_s / warm_s[PEER]:.2f}", *"----"],
+        ["ecgml on pure noise", f"{noise_s:.3f} s", *against_peers(noise_s), *"----"],
     ]

@@ -12,6 +12,8 @@ from ecgml.training.optimizers import make_optimizer
 from ecgml.training.run import tune_for_cpu
 from ecgml.training.task import task_for
 
+WARM_UP = 500  # batches; the first ones page the cache in, once in a run of thousands
+
 
 def run() -> Table:
     tune_for_cpu(1)
@@ -21,7 +23,9 @@ def run() -> Table:
         task.prepare()
         network, times_s = task.network(), []
         optimizer = make_optimizer(network, task.settings.optimizer)
-        for index in range(25):
+        for index in range(WARM_UP):
+            task.batch("train", index)
+        for index in range(WARM_UP, WARM_UP + 25):
             started_s = time.process_time()
             batch = {
                 key: torch.from_numpy(values) for key, values in task.batch("train", index).items()

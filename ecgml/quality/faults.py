@@ -55,7 +55,8 @@ def _rails(
 def _overflows(signal: Floats, fs: float, firsts: Ints, ranges: Floats) -> Ints:
     """The steps that hold an overflow."""
     with np.errstate(over="ignore"):
-        leaps = np.abs(np.diff(signal))
+        leaps = signal[1:] - signal[:-1]
+    np.abs(leaps, out=leaps)
     limits = MIN_OVERFLOW_LEAP * ranges
     if not (np.fmax.reduceat(leaps, firsts) > limits).any():
         return np.empty(0, np.int64)
