@@ -123,8 +123,7 @@ def as_samples(signal: ArrayLike) -> NDArray[np.float32]:
             "The signal is not an array of real numbers. "
             "Pass numbers, shaped (leads, samples), with every lead the same length."
         ) from None
-    if (infinite := np.isinf(samples)).any():
-        samples[infinite] = np.nan
+    samples[np.isinf(samples)] = np.nan
     if isinstance(signal, np.ma.MaskedArray):
         samples[np.ma.getmaskarray(signal)] = np.nan
     return samples

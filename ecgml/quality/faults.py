@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgml.arrays import Floats, Ints, covered_before
+from ecgml.arrays import Floats, Ints, covered_before, neighbourhoods
 from ecgml.dsp.gaps import MIN_PLATEAU_S, Breaks
 
 # A signal runs into a rail, but settles gently on a resting baseline.
@@ -64,8 +64,7 @@ def _overflows(signal: Floats, fs: float, firsts: Ints, ranges: Floats) -> Ints:
     at = np.flatnonzero(leaps > limits[step_of])
     hold = max(3, round(OVERFLOW_HOLD_S * fs))
     at = at[(at >= hold) & (at + hold < len(leaps))]
-    drift = np.zeros(len(at))
-    for lag in range(1, hold + 1):
-        for end, beyond in ((at, at - lag), (at + 1, at + 1 + lag)):
-            drift = np.maximum(drift, np.abs(signal[beyond].astype(float) - signal[end]))
+    before = neighbourhoods(signal, at, hold)[:, : hold + 1].astype(float)
+    after = neighbourhoods(signal, at + 1, hold)[:, hold:].astype(float)
+    drift = np.abs(np.hstack((before - before[:, -1:], after - after[:, :1]))).max(axis=1)
     return np.asarray(step_of[at][drift < MAX_OVERFLOW_DRIFT * ranges[step_of[at]]])

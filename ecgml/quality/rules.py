@@ -21,13 +21,13 @@ def lead_reason(
     if reason := window_failure(codes, duration_s, spec):
         return reason
     usable_minutes = np.mean(codes == 0) * duration_s / 60
-    too_few = n_beats < max(rule.min_beats, rule.min_rate_bpm * usable_minutes)
-    if too_few:
+    if n_beats < max(rule.min_beats, rule.min_rate_bpm * usable_minutes):
         return NO_HEARTBEAT
     # For a few seconds, jolts can pass for beats by chance, but only barely.
-    short = duration_s < 2 * rule.min_usable_s
-    barely = lead_score(scores, duration_s, rule) < spec.thresholds.min_score
-    return NOISE if short and barely else None
+    short = _shortness(duration_s, rule) > 1
+    if short and lead_score(scores, duration_s, rule) < spec.thresholds.min_score:
+        return NOISE
+    return None
 
 
 def window_failure(codes: Ints, duration_s: float, spec: ModelSpec) -> str | None:
@@ -48,8 +48,12 @@ def lead_score(scores: Floats, duration_s: float, rule: RecordRule) -> float:
     """The mean window score. As in the verdict, noise costs a short recording more."""
     if not len(scores):
         return 0.0
-    shortness = max(1.0, 2 * rule.min_usable_s / duration_s)
-    return float(scores.mean(dtype=np.float64) ** math.sqrt(shortness))
+    return float(scores.mean(dtype=np.float64) ** math.sqrt(_shortness(duration_s, rule)))
+
+
+def _shortness(duration_s: float, rule: RecordRule) -> float:
+    """1 for a recording long enough to lose half, and more for a shorter one."""
+    return max(1.0, 2 * rule.min_usable_s / duration_s)
 
 
 def leads_needed(n_leads: int, rule: RecordRule) -> int:
