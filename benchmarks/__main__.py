@@ -16,7 +16,7 @@ NAMES = (
     "quality",
     "filters",
     "leads",
-    "waves",
+    "measuring",
     "mobile",
     "browser",
     "server",

@@ -18,7 +18,7 @@ WARM_UP = 500  # batches; the first ones page the cache in, once in a run of tho
 def run() -> Table:
     tune_for_cpu(1)
     table = [["Config", "Step", "Of which data"]]
-    for name in ("quality", "baseline", "labeler", "synthesis", "waves"):
+    for name in ("quality", "baseline", "labeling", "synthesis", "measuring"):
         task = task_for(read_config(Path(f"configs/{name}.yaml")), name)
         task.prepare()
         network, times_s = task.network(), []

@@ -325,9 +325,9 @@ def test_the_bundled_files_are_small_and_have_cards():
         "quality": 600,
         "quality-small": 300,
         "baseline": 300,
-        "labeler": 1500,
+        "labeling": 1500,
         "synthesis": 1000,
-        "waves": 300,
+        "measuring": 300,
     }
     for name, limit_kb in limits_kb.items():
         assert (WEIGHTS / f"{name}.onnx").stat().st_size <= 1000 * limit_kb

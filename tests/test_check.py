@@ -92,7 +92,7 @@ def test_a_damaged_foreign_or_newer_model(cli, folder, tmp_path):
     (tmp_path / "cut.onnx").write_bytes((WEIGHTS / "quality.onnx").read_bytes()[:9000])
     for model, words in (
         (tmp_path / "cut.onnx", "not a whole"),
-        ("labeler", "labeler model"),
+        ("labeling", "labeling model"),
         ("none", "path"),
     ):
         assert cli("check", folder / "good.csv", "--model", model).refused(words)

@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 
 import ecgml
 from ecgml import InputError, Record, check_placement, label_leads
-from ecgml.evaluation.labeler.cases import miswired
+from ecgml.evaluation.labeling.cases import miswired
 from ecgml.io.write import write_record
 from ecgml.labeling import correlation, learned
 from ecgml.labeling.algebra import find_limb_group
 from ecgml.labeling.arrangements import IN_ORDER
-from ecgml.labeling.model import load_labeler
+from ecgml.labeling.model import load_model
 from ecgml.labeling.summary import summarise
 from ecgml.labeling.swaps import SCORED, STORED_ORDERS
 from ecgml.leads import DOWER, INDEPENDENT_LEADS, STANDARD_LEADS, limb_leads
@@ -101,7 +101,7 @@ def test_one_dead_channel_spoils_no_other(spoil, channel):
 )
 def test_sensors_apart_get_their_own_calibration(spread, align, together):
     gains = np.exp(spread * np.array([1, -1, 0] * 4))[:, None]
-    summary, model = summarise(Record(RECORD.signal * gains, 500), align), load_labeler()
+    summary, model = summarise(Record(RECORD.signal * gains, 500), align), load_model()
     scorer = learned.prepare(model, summary, ALL)[0]
     assert scorer.trust == (model.spec.together if together else model.spec.apart)
     assert model.spec.together != model.spec.apart

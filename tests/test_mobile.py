@@ -9,7 +9,7 @@ import pytest
 
 import ecgml
 from ecgml.cli import main
-from ecgml.evaluation.labeler.cases import miswired
+from ecgml.evaluation.labeling.cases import miswired
 from ecgml.io.write import write_record
 from ecgml.live.server import PAGE, make_server
 from ecgml.quality.evidence.frontend import filter_lead, model_input

@@ -6,11 +6,11 @@ import pytest
 import ecgml
 from ecgml.datasets import Sources, open_datasets
 from ecgml.datasets.base import SPLITS
-from ecgml.evaluation.labeler.cases import miswired, shuffled
+from ecgml.evaluation.labeling.cases import miswired, shuffled
 from ecgml.evaluation.matching import f1_score
 from ecgml.evaluation.measures import auroc
+from ecgml.evaluation.measuring.protocols import peak_counts
 from ecgml.evaluation.quality import cases
-from ecgml.evaluation.waves.protocols import peak_counts
 from ecgml.leads import STANDARD_LEADS
 from helpers import correlation, only
 

@@ -117,3 +117,17 @@ def test_a_table_is_resumed_and_keeps_its_rows(cli, tmp_path, monkeypatch):
     )
     assert old == dict.fromkeys(new, "") | then
     assert (list(new)[: len(then)], new["grade"]) == (list(then), "full")
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in RELEASED.glob("configs/*.yaml")} - {"demo"})
+)
+def test_a_bundled_config_keeps_its_name_its_path_and_its_output_folder(name):
+    then = read_config(RELEASED / f"configs/{name}.yaml")
+    for now in (read_config(name), read_config(ROOT / f"configs/{name}.yaml")):
+        assert (now["task"], now["output_dir"]) == (then["task"], then["output_dir"])
+
+
+@pytest.mark.parametrize("name", ["quality", "baseline", "labeler", "synthesis", "waves"])
+def test_a_bundled_model_keeps_its_name_and_its_path(name):
+    assert open_model(name).sha256 == open_model(ROOT / f"ecgml/weights/{name}.onnx").sha256

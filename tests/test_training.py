@@ -191,13 +191,13 @@ def test_fine_tuning_on_an_own_folder(cli, tmp_path):
                 "windows={train: 99, val: 50, corrupted: 50}",
             ],
         ),
-        ("labeler", ["data.names=[simulated12:20]", "network.width=8"]),
+        ("labeling", ["data.names=[simulated12:20]", "network.width=8"]),
         ("synthesis", ["data.names=[simulated12:20]", "network.fine_width=8"]),
-        ("waves", ["data.names=[ludb]"]),
+        ("measuring", ["data.names=[ludb]"]),
     ],
 )
 def test_every_model_trains_exports_and_is_evaluated(cli, tmp_path, request, name, overrides):
-    if name == "waves":
+    if name == "measuring":
         source = request.getfixturevalue("data") / "ludb"
         for number in sorted({path.stem for path in source.rglob("*.hea")})[:12]:
             for path in source.rglob(f"{number}.*"):
@@ -229,12 +229,13 @@ def test_every_model_trains_exports_and_is_evaluated(cli, tmp_path, request, nam
 
 
 @pytest.mark.parametrize(
-    "name", ["quality", "quality-small", "baseline", "labeler", "synthesis", "waves"]
+    "name", ["quality", "quality-small", "baseline", "labeling", "synthesis", "measuring"]
 )
 def test_each_bundled_model_comes_from_its_config_and_can_be_fine_tuned(name):
     task, model = task_for(read_config(CONFIGS / f"{name}.yaml"), name), open_model(name)
     elsewhere = {"output_dir": "runs/model"}
-    assert as_plain(task_for(model.config, name).settings) == as_plain(task.settings) | elsewhere
+    recipe = task_for(model.config | {"task": model.task}, name).settings
+    assert as_plain(recipe) == as_plain(task.settings) | elsewhere
     load_exported_weights(task.network(), model)
 
 

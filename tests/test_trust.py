@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from ecgml.training.labeler.trust import honest_scale
+from ecgml.training.labeling.trust import honest_scale
 
 
 @pytest.mark.parametrize("truth", [0.7, 1.5])

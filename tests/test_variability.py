@@ -10,7 +10,7 @@ from ecgml import Record, assess, measure, read
 from ecgml.datasets.base import Example
 from ecgml.datasets.wfdb_folder import load_annotated
 from ecgml.evaluation.measures import Measures
-from ecgml.evaluation.waves.variability import VariabilityScores, aligned_times_s
+from ecgml.evaluation.measuring.variability import VariabilityScores, aligned_times_s
 from ecgml.io.write import write_record
 from ecgml.measuring.measure import measure_assessed
 from ecgml.measuring.model import WaveModel

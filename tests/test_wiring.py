@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgml import Record, check_placement, read
-from ecgml.evaluation.labeler.cases import miswired
+from ecgml.evaluation.labeling.cases import miswired
 from ecgml.io.write import write_record
 from ecgml.leads import STANDARD_LEADS, limb_leads
 from helpers import only, twelve_leads

@@ -17,6 +17,7 @@ from ecgml.evaluation.page import evaluation_page
 from ecgml.evaluation.quality.peers import Peer
 from ecgml.evaluation.results import Evaluation, as_markdown
 from ecgml.evaluation.settings import EvaluationSettings
+from ecgml.support.aliases import main_name
 from ecgml.support.atomic import atomic_path, write_text
 from ecgml.support.console import log
 from ecgml.support.modelfile import ModelFile, ModelPath, open_model
@@ -24,7 +25,7 @@ from ecgml.support.schema import as_plain, validated
 
 RESULTS_FORMAT_VERSION = 1
 # Each has a module `protocols`, with `Settings` and `evaluate`.
-_TASKS = ("quality", "labeler", "synthesis", "waves")
+_TASKS = ("quality", "labeling", "synthesis", "measuring")
 _SPLIT_NOTES = {
     "test": "On the test people.",
     "val": "On the validation people, who also set a model's thresholds: do not report on them.",
@@ -42,9 +43,9 @@ class Fold:
 
 def evaluation_settings(config: Mapping[str, Any], source: object) -> EvaluationSettings:
     task = config.get("task")
-    if task not in _TASKS:
+    if main_name(str(task)) not in _TASKS:
         raise InputError(f"{source}: task is {task!r}. Set it to one of {', '.join(_TASKS)}.")
-    settings: EvaluationSettings = validated(_protocols(task).Settings, config, source)
+    settings: EvaluationSettings = validated(_protocols(str(task)).Settings, config, source)
     return settings
 
 
@@ -148,4 +149,4 @@ def _all_datasets(folds: Sequence[Fold]) -> list[Dataset]:
 
 
 def _protocols(task: str) -> Any:
-    return import_module(f"ecgml.evaluation.{task}.protocols")
+    return import_module(f"ecgml.evaluation.{main_name(task)}.protocols")

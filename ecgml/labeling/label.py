@@ -12,7 +12,7 @@ from ecgml.errors import InputError
 from ecgml.io import Given, as_record
 from ecgml.labeling import correlation, learned
 from ecgml.labeling.arrangements import N_LEADS, signs_of
-from ecgml.labeling.model import load_labeler
+from ecgml.labeling.model import load_model
 from ecgml.labeling.summary import Summary, summarise
 from ecgml.leads import STANDARD_LEADS, standard_indices
 from ecgml.record import Record, checked_record
@@ -94,7 +94,7 @@ def label_leads(
     allowed = allowed_codes(candidates, flips, len(record.signal))
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
-    loaded = load_labeler(model)
+    loaded = load_model(model)
     # In an order of the signals' own, so that how the channels came cannot sway the search.
     order = np.argsort(_roughness(record.signal), kind="stable")
     summary, back = summarise(Record(record.signal[order], record.fs), align), np.argsort(order)

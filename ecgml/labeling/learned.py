@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgml.labeling.algebra import find_limb_group
 from ecgml.labeling.arrangements import N_LIMB, matrices
-from ecgml.labeling.model import LabelerModel
+from ecgml.labeling.model import LabelingModel
 from ecgml.labeling.search import Search
 from ecgml.labeling.summary import Summary, network_input
 from ecgml.support.arrays import Bools, Floats, Ints
@@ -22,7 +22,7 @@ class Scorer:
 
     def __init__(
         self,
-        model: LabelerModel,
+        model: LabelingModel,
         summary: Summary,
         channels: Ints,
         shared_gain: bool,
@@ -49,7 +49,7 @@ class Scorer:
         return odds
 
 
-def prepare(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Scorer, Search]:
+def prepare(model: LabelingModel, summary: Summary, allowed: Bools) -> tuple[Scorer, Search]:
     """For the channels that are alive."""
     channels = np.flatnonzero(summary.alive)
     scorer = Scorer(model, summary, channels, False, None)
@@ -81,7 +81,7 @@ def prepare(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Scor
     return scorer, Search(allowed, group, scorer.by_channels)
 
 
-def rank(model: LabelerModel, summary: Summary, allowed: Bools) -> tuple[Ints, Floats, float]:
+def rank(model: LabelingModel, summary: Summary, allowed: Bools) -> tuple[Ints, Floats, float]:
     """Arrangements, their log odds, and the chance that the truth is none of them."""
     scorer, search = prepare(model, summary, allowed)
     return *search.climb(search.varied(scorer.fit), scorer), scorer.trust.unexplained

@@ -32,7 +32,7 @@ class Trust:
 
 
 @checked(frozen=True, config=STRICT)
-class LabelerSpec:
+class LabelingSpec:
     together: Trust = Trust()  # for channels that share one gain and one clock
     apart: Trust = Trust()
     # For each setting and kind of swap, the log odds that raise an alarm.
@@ -41,9 +41,9 @@ class LabelerSpec:
 
 
 @dataclass(frozen=True, eq=False)
-class LabelerModel:
+class LabelingModel:
     file: ModelFile
-    spec: LabelerSpec
+    spec: LabelingSpec
 
     def heads(self, inputs: dict[str, Floats], matrices: Floats) -> tuple[Floats, Floats]:
         """Log probabilities (channels, codes), and a score for each arrangement's matrix."""
@@ -51,10 +51,10 @@ class LabelerModel:
         return outputs["channels"][0], outputs["scores"][0]
 
 
-def load_labeler(model: ModelPath | None = None) -> LabelerModel:
-    return _described(open_model(bundled_or(model, "labeler"), "labeler"))
+def load_model(model: ModelPath | None = None) -> LabelingModel:
+    return _described(open_model(bundled_or(model, "labeling"), "labeling"))
 
 
 @lru_cache(maxsize=8)
-def _described(file: ModelFile) -> LabelerModel:
-    return LabelerModel(file, file.checked_spec(LabelerSpec, ("channels", "scores")))
+def _described(file: ModelFile) -> LabelingModel:
+    return LabelingModel(file, file.checked_spec(LabelingSpec, ("channels", "scores")))

@@ -11,7 +11,7 @@ from ecgml.errors import InputError
 from ecgml.io import Given, as_record
 from ecgml.labeling.arrangements import IN_ORDER, N_LIMB, VECTORS, matrices
 from ecgml.labeling.learned import Scorer
-from ecgml.labeling.model import LabelerModel, load_labeler
+from ecgml.labeling.model import LabelingModel, load_model
 from ecgml.labeling.summary import (
     MIN_DURATION_S,
     SEGMENTS,
@@ -86,7 +86,7 @@ def check_placement(
     record = as_record(record, fs, leads)
     if not (named or record.leads) and len(record.signal) == len(STANDARD_LEADS):
         record = Record(record.signal, record.fs, STANDARD_LEADS)
-    loaded = load_labeler(model)
+    loaded = load_model(model)
     try:
         view = View(loaded, record)
     except TooLittleSignalError:
@@ -111,7 +111,7 @@ def _with_faults(found: Placement, faults: list[Fault]) -> Placement:
 class View:
     """One record's standard leads, with the log odds of each named swap against none."""
 
-    def __init__(self, model: LabelerModel, record: Record) -> None:
+    def __init__(self, model: LabelingModel, record: Record) -> None:
         rows = _standard_rows(record)
         self.model, self.leads = model, np.array(sorted(rows))
         self.summary = summarise(Record(record.signal[[rows[at] for at in self.leads]], record.fs))

@@ -23,7 +23,7 @@ def network_input(filtered: Floats, rate_hz: float) -> Floats:
 
 class WaveModel:
     def __init__(self, model: ModelPath | None) -> None:
-        self.file = open_model(bundled_or(model, "waves"), "waves")
+        self.file = open_model(bundled_or(model, "measuring"), "measuring")
         self.spec = self.file.checked_spec(SignalSpec, ["logits"])
 
     def logits(self, filtered: Floats) -> Floats:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgml.errors import InputError, first_line
+from ecgml.support.aliases import alias_of, main_name
 from ecgml.support.text import read_text
 
 CONFIG_FORMAT_VERSION = 1
@@ -23,7 +24,7 @@ def bundled_names() -> list[str]:
 
 
 def bundled_config(name: str) -> Path:
-    stem = name.removesuffix(".yaml")
+    stem = main_name(name.removesuffix(".yaml"))
     if stem not in bundled_names():
         raise InputError(
             f"There is no config {name!r}. "
@@ -34,15 +35,20 @@ def bundled_config(name: str) -> Path:
 
 def read_config(config: str | os.PathLike[str], overrides: Sequence[str] = ()) -> dict[str, Any]:
     """`config` is a file, or else the name of a bundled one."""
-    path = Path(config)
+    given = path = Path(config)
     if len(path.parts) == 1 and not path.suffix and not path.is_file():
         path = bundled_config(path.name)
+    elif path.parent.name == BUNDLED.name and path.suffix and not path.is_file():
+        named = path.with_stem(main_name(path.stem))
+        path = named if named.is_file() else path
     values = _parse(read_text(path), path)
     if not isinstance(values, dict):
         raise InputError(f"{path} holds no settings. Start from one that `ecgml config` prints.")
     version = values.get("format_version", 1)
     if isinstance(version, int) and version > CONFIG_FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a newer ecgml. Upgrade ecgml.")
+    if path.stem != given.stem:  # an alias names its own task, and writes to its own folder
+        values |= {"task": alias_of(str(values.get("task"))), "output_dir": f"runs/{given.stem}"}
     return overridden(values, overrides)
 
 

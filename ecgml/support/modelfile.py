@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgml.errors import InputError, first_line
+from ecgml.support.aliases import main_name
 from ecgml.support.arrays import Floats
 from ecgml.support.schema import Settings, validated
 from ecgml.support.seen import read_people, unpack
@@ -80,12 +81,17 @@ def bundled_or(model: ModelPath | None, name: str) -> ModelPath:
 def model_path(model: ModelPath) -> Path:
     """A path, or the name of a bundled model."""
     path = Path(model)
-    bundled = WEIGHTS / f"{path.name}.onnx"
-    return bundled if len(path.parts) == 1 and not path.is_file() and bundled.is_file() else path
+    if path.is_file():
+        return path
+    if path.parent.name == WEIGHTS.name and path.suffix == ".onnx":
+        bundled = path.with_stem(main_name(path.stem))
+    else:
+        bundled = WEIGHTS / f"{main_name(path.name)}.onnx" if len(path.parts) == 1 else path
+    return bundled if bundled.is_file() else path
 
 
 def is_bundled(model: str) -> bool:
-    return model in {path.stem for path in WEIGHTS.glob("*.onnx")}
+    return main_name(model) in {path.stem for path in WEIGHTS.glob("*.onnx")}
 
 
 def open_model(model: ModelPath, task: str | None = None) -> ModelFile:
@@ -97,7 +103,7 @@ def open_model(model: ModelPath, task: str | None = None) -> ModelFile:
             f"Cannot read the model {path}: {error.strerror}. Check the path."
         ) from None
     opened = _open(path.absolute(), (status.st_ino, status.st_size, status.st_mtime_ns))
-    if task and opened.task != task:
+    if task and opened.task != main_name(task):
         raise InputError(f"{path} is a {opened.task} model. Use a {task} model here.")
     return opened
 
@@ -136,6 +142,6 @@ def _open(path: Path, version_on_disk: tuple[int, ...]) -> ModelFile:
             )
         task, spec, config, seen = (about[key] for key in ("task", "spec", "config", "seen"))
         sha256, without_ids = hashlib.sha256(content).hexdigest(), bool(about.get("without_ids"))
-        return ModelFile(path, session, task, spec, config, seen, sha256, without_ids)
-    except (KeyError, TypeError, json.JSONDecodeError) as error:
+        return ModelFile(path, session, main_name(task), spec, config, seen, sha256, without_ids)
+    except (AttributeError, KeyError, TypeError, json.JSONDecodeError) as error:
         raise damaged(path, "it lacks ecgml's metadata") from error

@@ -78,7 +78,7 @@ def export(
         from ecgml.support.modelfile import WEIGHTS
         from ecgml.training.mobile import export_mobile
 
-        sources = [model] if model else [WEIGHTS / "quality-small.onnx", WEIGHTS / "labeler.onnx"]
+        sources = [model] if model else [WEIGHTS / "quality-small.onnx", WEIGHTS / "labeling.onnx"]
         return [
             path for one in sources for path in export_mobile(one, fs, Path(output or "mobile"))
         ]

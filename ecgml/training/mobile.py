@@ -11,6 +11,7 @@ import onnxruntime
 from onnxruntime.tools.mobile_helpers import usability_checker
 
 from ecgml.errors import InputError
+from ecgml.support.aliases import alias_of
 from ecgml.support.atomic import atomic_path
 from ecgml.support.modelfile import ModelFile, ModelPath, open_model
 from ecgml.training.app_files import as_vectors, save_graph, write_json
@@ -51,10 +52,11 @@ def _write_as_it_is(model: ModelFile, folder: Path) -> None:
         ).round(3)
         for one in model.session.get_inputs()
     }
-    save_graph(onnx.load(model.path), model, model.spec, folder / f"{model.task}.onnx")
-    write_json(folder / f"{model.task}.rules.json", model.spec)
+    name = alias_of(model.task)  # apps look for these files
+    save_graph(onnx.load(model.path), model, model.spec, folder / f"{name}.onnx")
+    write_json(folder / f"{name}.rules.json", model.spec)
     golden = {"inputs": as_vectors(inputs), "outputs": as_vectors(model.run(**inputs))}
-    write_json(folder / f"{model.task}.golden.json", golden)
+    write_json(folder / f"{name}.golden.json", golden)
 
 
 def _write_ort(path: Path) -> None:

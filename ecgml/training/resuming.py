@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgml.errors import InputError
+from ecgml.support.aliases import main_name
 from ecgml.support.console import log
 from ecgml.support.schema import as_plain
 from ecgml.training.settings import RunSettings
@@ -22,6 +23,7 @@ def check_settings(about: Mapping[str, Any], settings: RunSettings, last: Path) 
     """`about` is from the checkpoint `last`."""
     earlier = task_for(about["config"], last).settings  # with the keys added since
     then, now = (dict(_flat(as_plain(one))) for one in (earlier, settings))
+    then["task"], now["task"] = main_name(earlier.task), main_name(settings.task)
     changes = [
         f"{key} was {then.get(key, 'not set')} and is {now.get(key, 'not set')}"
         for key in then | now

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 from ecgml.datasets import open_datasets
 from ecgml.datasets.base import Dataset, Example
 from ecgml.errors import InputError
+from ecgml.support.aliases import main_name
 from ecgml.support.schema import validated
 from ecgml.training.caching import CachedRows
 from ecgml.training.settings import RunSettings
@@ -23,9 +24,9 @@ Batch = dict[str, NDArray[Any]]
 
 _TASKS = {
     "quality": "QualityTask",
-    "labeler": "LabelerTask",
+    "labeling": "LabelingTask",
     "synthesis": "SynthesisTask",
-    "waves": "WavesTask",
+    "measuring": "MeasuringTask",
 }
 
 
@@ -98,9 +99,9 @@ class Task(ABC):
 
 
 def task_for(config: Mapping[str, Any], source: object) -> Task:
-    name = config.get("task")
-    if not isinstance(name, str) or name not in _TASKS:
-        raise InputError(f"{source}: task is {name!r}. Set it to one of {', '.join(_TASKS)}.")
+    given = config.get("task")
+    if (name := main_name(str(given))) not in _TASKS:
+        raise InputError(f"{source}: task is {given!r}. Set it to one of {', '.join(_TASKS)}.")
     kind: type[Task] = getattr(import_module(f"ecgml.training.{name}.task"), _TASKS[name])
     return kind(validated(kind.settings_type, config, source))
 

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic.dataclasses import dataclass
 
 from ecgml.datasets.base import Dataset
-from ecgml.evaluation.labeler.cases import from_separate_sensors
+from ecgml.evaluation.labeling.cases import from_separate_sensors
 from ecgml.labeling import correlation
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
-from ecgml.labeling.model import Correlations, LabelerModel, LabelerSpec, load_labeler
+from ecgml.labeling.model import Correlations, LabelingModel, LabelingSpec, load_model
 from ecgml.labeling.placement import View
 from ecgml.labeling.summary import MAX_DELAY_S, Summary, TooLittleSignalError, summarise
 from ecgml.labeling.swaps import SCORED, SWAPS
@@ -20,7 +20,7 @@ from ecgml.support.arrays import Floats
 from ecgml.support.console import log
 from ecgml.support.schema import STRICT, Fraction
 from ecgml.training.caching import CachedRows
-from ecgml.training.labeler.trust import fitted_trust, fitted_weights
+from ecgml.training.labeling.trust import fitted_trust, fitted_weights
 
 MAX_RECORDS = 5000
 MIN_HEALTHY = 10
@@ -62,8 +62,8 @@ def calibrate(
     patterns: dict[str, Correlations],
     datasets: Sequence[Dataset],
     alarms: AlarmSettings,
-) -> LabelerSpec:
-    loaded, rng = load_labeler(model), np.random.default_rng(0)
+) -> LabelingSpec:
+    loaded, rng = load_model(model), np.random.default_rng(0)
     views: list[View] = []
     separate: list[Summary] = []
     for dataset in datasets:
@@ -76,13 +76,15 @@ def calibrate(
                         separate.append(summarise(sensors, align=True))
     views = [view for view in views if view.summary.alive.all()]
     together = fitted_trust(loaded, [view.summary for view in views])
-    spec = LabelerSpec(together, fitted_trust(loaded, [one for one in separate if one.alive.all()]))
+    spec = LabelingSpec(
+        together, fitted_trust(loaded, [one for one in separate if one.alive.all()])
+    )
     for method, pattern in patterns.items():
         rivals = [_correlation_rivals(view, method, pattern) for view in views[:100]]
         sharpness = max(fitted_weights(rivals, [1.0])[0], 0.01) * pattern.sharpness
         spec.correlations[method] = replace(pattern, sharpness=sharpness)
     for view in views:
-        view.model = LabelerModel(loaded.file, spec)
+        view.model = LabelingModel(loaded.file, spec)
     odds = np.array([view.log_odds() for view in views])
     for setting, shares in vars(alarms).items():
         spec.margins[setting] = {}

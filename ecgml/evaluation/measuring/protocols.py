@@ -11,8 +11,8 @@ from ecgml.datasets.base import Dataset
 from ecgml.evaluation.held_out import held_out
 from ecgml.evaluation.matching import TOLERANCE_S, match_beats
 from ecgml.evaluation.measures import Measures
+from ecgml.evaluation.measuring.variability import VariabilityScores
 from ecgml.evaluation.settings import EvaluationSettings
-from ecgml.evaluation.waves.variability import VariabilityScores
 from ecgml.measuring.measure import measure
 from ecgml.measuring.model import WaveModel
 from ecgml.measuring.results import Waves

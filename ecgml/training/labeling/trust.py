@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 from ecgml.labeling import learned
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
 from ecgml.labeling.label import SETTLED_CONFIDENCE
-from ecgml.labeling.model import LabelerModel, Trust
+from ecgml.labeling.model import LabelingModel, Trust
 from ecgml.labeling.summary import Summary
 from ecgml.support.arrays import Bools, Floats
 
@@ -17,7 +17,7 @@ MIN_CONFIDENT_RIGHT = 0.975
 MIN_SCALE = 0.5
 
 
-def fitted_trust(model: LabelerModel, summaries: Sequence[Summary]) -> Trust:
+def fitted_trust(model: LabelingModel, summaries: Sequence[Summary]) -> Trust:
     """The heads are weighed to rank the truth first, then scaled so that confidence is honest."""
     if not summaries:
         return Trust()
@@ -52,7 +52,7 @@ def honest_scale(odds: Sequence[Floats], right: Bools) -> tuple[float, float]:
     return scale, unexplained
 
 
-def _searched(model: LabelerModel, summary: Summary) -> tuple[Floats, Floats, bool]:
+def _searched(model: LabelingModel, summary: Summary) -> tuple[Floats, Floats, bool]:
     """Both heads' scores for the truth and for all else that was met, and whether the truth was."""
     scorer, search = learned.prepare(model, summary, np.ones(2 * N_LEADS, bool))
     met = search.climb(search.varied(scorer.fit), scorer)[0]

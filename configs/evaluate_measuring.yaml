@@ -1,8 +1,8 @@
 # Every figure of waves and variability in docs/measuring.md.
 format_version: 1
-task: waves
-model: waves
-output_dir: runs/evaluate_waves
+task: measuring
+model: measuring
+output_dir: runs/evaluate_measuring
 split: test
 
 data:

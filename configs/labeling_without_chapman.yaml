@@ -1,8 +1,8 @@
 # The labeler trained without chapman, to measure it on another hospital's records.
 format_version: 1
-task: labeler
+task: labeling
 seed: 0
-output_dir: runs/labeler_without_chapman
+output_dir: runs/labeling_without_chapman
 
 data:
   names: [ptbxl, ludb]

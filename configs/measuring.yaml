@@ -1,8 +1,8 @@
 # The bundled model that finds P, QRS and T. docs/measuring.md explains it.
 format_version: 1
-task: waves
+task: measuring
 seed: 0
-output_dir: runs/waves
+output_dir: runs/measuring
 
 data:
   names: [ludb, chapman]

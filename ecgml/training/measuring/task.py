@@ -30,14 +30,14 @@ _WITHOUT_P = {"164889003", "AFIB", "AF"}
 
 
 @dataclass(frozen=True, config=STRICT, kw_only=True)
-class WavesSettings(SignalSettings):
+class MeasuringSettings(SignalSettings):
     fibrillation_share: Fraction = 0.1  # of each batch: records known only to have no P wave
 
 
-class WavesTask(SignalTask):
+class MeasuringTask(SignalTask):
     signal_spec, n_inputs, n_outputs, output = SPEC, N_INPUTS, N_OUTPUTS, "logits"
-    settings_type = WavesSettings
-    settings: WavesSettings
+    settings_type = MeasuringSettings
+    settings: MeasuringSettings
     row = np.dtype(
         [
             ("signal", "<f4", ROW_SAMPLES),
@@ -54,7 +54,7 @@ class WavesTask(SignalTask):
             return
         leads = SPEC.filtered(record.signal, record.fs)[:, :ROW_SAMPLES]
         for name, lead in zip(record.leads or (), leads, strict=False):
-            row = np.zeros((), WavesTask.row)
+            row = np.zeros((), MeasuringTask.row)
             row["signal"][: len(lead)], row["labels"], row["peak"] = (
                 lead / (lead.std() + 1e-30),
                 UNKNOWN,

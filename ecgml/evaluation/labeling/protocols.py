@@ -9,11 +9,11 @@ from pydantic.dataclasses import dataclass
 
 from ecgml.datasets.base import Dataset
 from ecgml.evaluation.held_out import held_out
-from ecgml.evaluation.labeler import cases
+from ecgml.evaluation.labeling import cases
 from ecgml.evaluation.measures import Measures
 from ecgml.evaluation.settings import EvaluationSettings
 from ecgml.labeling.label import label_leads
-from ecgml.labeling.model import load_labeler
+from ecgml.labeling.model import load_model
 from ecgml.labeling.placement import View
 from ecgml.labeling.summary import TooLittleSignalError
 from ecgml.labeling.swaps import SCORED, SWAPS
@@ -55,7 +55,7 @@ def evaluate(
 
 class _Scorer:
     def __init__(self, settings: Settings, model: ModelFile) -> None:
-        self.settings, self.model = settings, load_labeler(model.path)
+        self.settings, self.model = settings, load_model(model.path)
         self.rng = np.random.default_rng(settings.seed)
         self.shares: dict[tuple[str, str], list[tuple[str, float]]] = defaultdict(list)
         self.confusions: dict[str, dict[str, Counter[tuple[str, str]]]] = defaultdict(

@@ -75,7 +75,7 @@ class WholeHead(nn.Module):
         return scores
 
 
-class LabelerNetwork(nn.Module):
+class LabelingNetwork(nn.Module):
     def __init__(self, width: int, members: int, dropout: float) -> None:
         super().__init__()
         self.channel_head = ChannelHead(width // 2, dropout)

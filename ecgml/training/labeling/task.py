@@ -12,12 +12,12 @@ from torch import Tensor, nn
 
 from ecgml.datasets import open_datasets
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
-from ecgml.labeling.model import LabelerSpec
+from ecgml.labeling.model import LabelingSpec
 from ecgml.labeling.summary import N_POINTS
 from ecgml.support.schema import STRICT, Count, Fraction, NotNegative, as_plain
-from ecgml.training.labeler.batches import ROW, make_batch, rows_of
-from ecgml.training.labeler.calibrate import AlarmSettings, calibrate, ideal_patterns
-from ecgml.training.labeler.network import Deployed, LabelerNetwork
+from ecgml.training.labeling.batches import ROW, make_batch, rows_of
+from ecgml.training.labeling.calibrate import AlarmSettings, calibrate, ideal_patterns
+from ecgml.training.labeling.network import Deployed, LabelingNetwork
 from ecgml.training.settings import RunSettings
 from ecgml.training.task import Batch, Graph, RowTask
 
@@ -34,7 +34,7 @@ class NetworkSettings:
 
 
 @dataclass(frozen=True, config=STRICT, kw_only=True)
-class LabelerSettings(RunSettings):
+class LabelingSettings(RunSettings):
     network: NetworkSettings = NetworkSettings()
     batch_size: Count = 48
     arrangements: Annotated[int, Field(ge=12)] = 20
@@ -42,14 +42,14 @@ class LabelerSettings(RunSettings):
     alarms: AlarmSettings = AlarmSettings()
 
 
-class LabelerTask(RowTask):
+class LabelingTask(RowTask):
     row, cache_version, needs = ROW, "labeler 2", "twelve clear, named leads"
     rows_of = staticmethod(rows_of)
-    settings_type = LabelerSettings
-    settings: LabelerSettings
+    settings_type = LabelingSettings
+    settings: LabelingSettings
 
     def network(self) -> nn.Module:
-        return LabelerNetwork(**vars(self.settings.network))
+        return LabelingNetwork(**vars(self.settings.network))
 
     def batch(self, split: str, index: int) -> Batch:
         settings = self.settings
@@ -85,7 +85,7 @@ class LabelerTask(RowTask):
         return Graph(Deployed(network), example, dict(zip(_INPUTS, axes, strict=True)), outputs)
 
     def spec(self, network: nn.Module) -> dict[str, Any]:
-        return as_plain(LabelerSpec())
+        return as_plain(LabelingSpec())
 
     def calibrate(self, model: Path) -> dict[str, Any]:
         patterns = ideal_patterns(self.rows["train"])

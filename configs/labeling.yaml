@@ -1,8 +1,8 @@
 # The bundled lead labeler. docs/labeling.md explains the method.
 format_version: 1
-task: labeler
+task: labeling
 seed: 0
-output_dir: runs/labeler
+output_dir: runs/labeling
 
 data:
   names: [ptbxl, chapman, ludb]

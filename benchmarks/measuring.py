@@ -9,7 +9,7 @@ import numpy as np
 import ecgml
 from benchmarks.common import Table, examples
 from ecgml.evaluation.matching import f1_score
-from ecgml.evaluation.waves.protocols import peak_counts
+from ecgml.evaluation.measuring.protocols import peak_counts
 from ecgml.measuring.variability import variability
 
 _HRV = {

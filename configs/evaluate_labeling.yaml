@@ -1,8 +1,8 @@
 # Every figure of the labeler in docs/labeling.md.
 format_version: 1
-task: labeler
-model: labeler
-output_dir: runs/evaluate_labeler
+task: labeling
+model: labeling
+output_dir: runs/evaluate_labeling
 split: test
 
 data:
