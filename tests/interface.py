@@ -15,7 +15,7 @@ import ecgml.dsp
 import ecgml.link
 import ecgml.simulate
 import ecgml.synthesis
-from ecgml.cli import app, main
+from ecgml.cli import application, main
 from ecgml.io.write import write_record
 from ecgml.leads import STANDARD_LEADS
 
@@ -56,7 +56,7 @@ def python_names():
 def flags():
     return sorted(
         f"{name} {flag}"
-        for name, command in typer.main.get_command(app).commands.items()
+        for name, command in typer.main.get_command(application()).commands.items()
         for option in command.params
         for flag in (*option.opts, *option.secondary_opts)
         if flag.startswith("-")

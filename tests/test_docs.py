@@ -5,7 +5,7 @@ import pytest
 import typer.main
 
 import ecgml
-from ecgml.cli import app
+from ecgml.cli import application
 from ecgml.io.write import write_record
 from ecgml.simulate import simulate
 from helpers import ROOT, twelve_leads
@@ -37,7 +37,7 @@ def test_examples_run_and_links_lead_somewhere(cli, page, tmp_path, monkeypatch)
 
 def test_the_reference_names_every_function_command_and_option():
     reference = (ROOT / "docs/reference.md").read_text()
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(application()).commands
     options = {
         name
         for one in commands.values()

@@ -5,33 +5,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from copy import copy
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from ecgml import __version__
-from ecgml.cli import (
-    check,
-    config,
-    convert,
-    demo,
-    download,
-    evaluate,
-    export,
-    filter,
-    label,
-    link,
-    measure,
-    monitor,
-    send,
-    serve,
-    store,
-    synthesize,
-    token,
-    train,
-)
-from ecgml.cli.common import WITH_OVERRIDES, complain
+from ecgml.cli.common import complain
 from ecgml.errors import InputError
 from ecgml.support.console import Notes, log
 
@@ -40,30 +20,13 @@ _EXTRAS |= dict.fromkeys(
     ("fastapi", "uvicorn", "sqlalchemy", "alembic", "psycopg", "python_multipart"), "server"
 )
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+# Each is a module here that holds a function of the same name, or a Typer `app` of subcommands.
+COMMANDS = (
+    *("check", "label", "synthesize", "measure", "filter", "convert", "monitor", "link"),
+    *("download", "config", "train", "evaluate", "export"),
+    *("serve", "token", "send", "store", "demo"),
 )
-app.command()(check.check)
-app.command()(label.label)
-app.command()(synthesize.synthesize)
-app.command()(measure.measure)
-app.command("filter")(filter.filter_record)
-app.command()(convert.convert)
-app.command()(monitor.monitor)
-app.command()(link.link)
-app.command()(download.download)
-app.command()(config.config)
-app.command(context_settings=WITH_OVERRIDES)(train.train)
-app.command(context_settings=WITH_OVERRIDES)(evaluate.evaluate)
-app.command()(export.export)
-app.command()(serve.serve)
-app.command()(token.token)
-app.command()(send.send)
-app.add_typer(store.app, name="store")
-app.command()(demo.demo)
+_TAKE_CONFIG_KEYS = ("train", "evaluate")
 
 
 def _show_version(asked: bool) -> None:
@@ -72,7 +35,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -81,15 +43,29 @@ def _options(
     """Tell whether an ECG is usable. Not a medical device."""
 
 
-def _narrowed(arguments: Sequence[str] | None) -> typer.Typer:
-    """Typer builds every command that it has, so each new one would slow the start of all."""
-    wanted = next(iter(sys.argv[1:] if arguments is None else arguments), None)
-    for command in app.registered_commands:
-        if command.callback and (command.name or command.callback.__name__) == wanted:
-            narrow = copy(app)
-            narrow.registered_commands, narrow.registered_groups = [command], []
-            return narrow
+def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in names:
+        module = import_module(f"ecgml.cli.{name}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            any_key = name in _TAKE_CONFIG_KEYS
+            settings = {"allow_extra_args": any_key, "ignore_unknown_options": any_key}
+            app.command(name, context_settings=settings)(getattr(module, name))
     return app
+
+
+def _narrowed(arguments: Sequence[str] | None) -> typer.Typer:
+    """Only the command that is asked for is loaded, so a new one slows no other's start."""
+    wanted = next(iter(sys.argv[1:] if arguments is None else arguments), None)
+    return application([wanted] if wanted in COMMANDS else COMMANDS)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ecgml.cli import common
+from ecgml.cli.reading import with_read_options
 from ecgml.errors import InputError
 from ecgml.support.atomic import refuse_overwriting, write_text
 from ecgml.support.console import log, printable, progress
@@ -17,14 +18,10 @@ if TYPE_CHECKING:
     from ecgml.io.channels import Options
 
 
+@with_read_options()
 def check(
+    options: "Options",
     files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
-    fs: common.Fs = None,
-    leads: common.Leads = None,
-    channels: common.Channels = None,
-    unit: common.Unit = None,
-    index: common.Index = None,
-    decimal: common.Decimal = None,
     model: common.Model = None,
     as_json: common.Json = False,
     strict: common.Strict = False,
@@ -41,13 +38,12 @@ def check(
     from ecgml.checking.batch import Job, list_items
     from ecgml.quality.evidence.model import load_model
 
-    options = common.reading(fs, leads, channels, unit, index, decimal)
     model = load_model(model).file.path if model else None
     if resume and not output:
         raise InputError("--resume continues a table. Name it with --output.")
     if output and output.suffix.lower() not in (".csv", ".jsonl", ".json", ".ndjson"):
         raise InputError(f"{output} is no table name. End it in .csv or .jsonl.")
-    items = list_items(files, index, output)
+    items = list_items(files, options.index, output)
     if len(items) == 1 and not (output or scheduler or files[0].is_dir()):
         valid = _check_one(files[0], options, model, as_json, report, plot)
         raise typer.Exit(int(strict and not valid))

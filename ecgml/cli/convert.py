@@ -1,14 +1,20 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ecgml.cli import common
+from ecgml.cli.reading import opened, with_read_options
 from ecgml.errors import InputError
 from ecgml.support.console import log
 
+if TYPE_CHECKING:
+    from ecgml.io.channels import Options
 
+
+@with_read_options()
 def convert(
+    options: "Options",
     file: common.File,
     output: Annotated[
         Path, typer.Argument(help="Ends in .csv, .edf, .hea (WFDB) or .hdf5 (CODE).")
@@ -16,12 +22,6 @@ def convert(
     annotations: Annotated[
         bool, typer.Option("--annotations", help="With WFDB, also write beats and quality as .qrs.")
     ] = False,
-    fs: common.Fs = None,
-    leads: common.Leads = None,
-    channels: common.Channels = None,
-    unit: common.Unit = None,
-    index: common.Index = None,
-    decimal: common.Decimal = None,
 ) -> None:
     """Write a recording in another format. Nothing in it names the patient."""
     from ecgml.io.write import files_written, write_record
@@ -30,8 +30,7 @@ def convert(
     if annotations and header.suffix != ".hea":
         raise InputError("Annotations go with a WFDB record. End the output's name in .hea.")
     marks = header.with_suffix(".qrs") if annotations else None
-    options = common.reading(fs, leads, channels, unit, index, decimal)
-    with common.opened(file, options, output, marks) as recording:
+    with opened(file, options, output, marks) as recording:
         record = recording.record()
     write_record(record, output)
     if marks:

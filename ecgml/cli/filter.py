@@ -1,27 +1,27 @@
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ecgml.cli import common
+from ecgml.cli.reading import opened, with_read_options
 from ecgml.errors import InputError
 from ecgml.support.console import printable
+
+if TYPE_CHECKING:
+    from ecgml.io.channels import Options
 
 _METHODS = (
     "band, high-pass, mains, kalman, monitor, qrs, qrs-wide or denoise; several as mains,band."
 )
 
 
-def filter_record(
+@with_read_options()
+def filter(
+    options: "Options",
     file: common.File,
     output: common.Output = None,
     method: Annotated[str, typer.Option(help=_METHODS)] = "band",
     mains_hz: Annotated[float | None, typer.Option(help="By default 50 or 60 is detected.")] = None,
-    fs: common.Fs = None,
-    leads: common.Leads = None,
-    channels: common.Channels = None,
-    unit: common.Unit = None,
-    index: common.Index = None,
-    decimal: common.Decimal = None,
     as_json: common.Json = False,
 ) -> None:
     """Filter a recording and write it. Gaps stay gaps."""
@@ -35,9 +35,7 @@ def filter_record(
         raise InputError(f"There is no filter {method!r}. Use {_METHODS}")
     if output is None:
         raise InputError("The filtered recording needs a name. Give it with --output.")
-    with common.opened(
-        file, common.reading(fs, leads, channels, unit, index, decimal), output
-    ) as source:
+    with opened(file, options, output) as source:
         record = source.record()
     mains_hz = mains_hz or detect_mains_hz(record) if "mains" in methods else None
     for name in methods:

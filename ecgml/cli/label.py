@@ -1,11 +1,17 @@
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ecgml.cli import common
+from ecgml.cli.reading import opened, with_read_options
+
+if TYPE_CHECKING:
+    from ecgml.io.channels import Options
 
 
+@with_read_options(without="leads")
 def label(
+    options: "Options",
     file: common.File,
     candidates: Annotated[
         str | None, typer.Option(help="Leads to choose from, as I,II,III.")
@@ -14,11 +20,6 @@ def label(
     align: Annotated[bool, typer.Option("--align", help="Allow delays between sensors.")] = False,
     method: Annotated[str, typer.Option(help="learned, pearson or spearman.")] = "learned",
     output: common.Output = None,
-    fs: common.Fs = None,
-    channels: common.Channels = None,
-    unit: common.Unit = None,
-    index: common.Index = None,
-    decimal: common.Decimal = None,
     model: common.Model = None,
     as_json: common.Json = False,
 ) -> None:
@@ -30,9 +31,7 @@ def label(
     from ecgml.labeling.label import label_leads
     from ecgml.support.jsonlines import json_line, plain
 
-    with common.opened(
-        file, common.reading(fs, None, channels, unit, index, decimal), output
-    ) as source:
+    with opened(file, options, output) as source:
         record = source.record()
     found = label_leads(
         record, common.listed(candidates), flips, align=align, method=method, model=model

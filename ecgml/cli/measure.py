@@ -1,16 +1,17 @@
 import sys
+from typing import TYPE_CHECKING
 
 from ecgml.cli import common
+from ecgml.cli.reading import opened, with_read_options
+
+if TYPE_CHECKING:
+    from ecgml.io.channels import Options
 
 
+@with_read_options()
 def measure(
+    options: "Options",
     file: common.File,
-    fs: common.Fs = None,
-    leads: common.Leads = None,
-    channels: common.Channels = None,
-    unit: common.Unit = None,
-    index: common.Index = None,
-    decimal: common.Decimal = None,
     model: common.Model = None,
     as_json: common.Json = False,
 ) -> None:
@@ -25,7 +26,7 @@ def measure(
     from ecgml.report.summary import measurement_rows, segment_table
     from ecgml.support.jsonlines import json_pieces
 
-    with common.opened(file, common.reading(fs, leads, channels, unit, index, decimal)) as source:
+    with opened(file, options) as source:
         waves = WaveModel(model)
         found = measure_assessed(source, judge_recording(source).result, waves)
     if as_json:

@@ -9,10 +9,12 @@ from typing import IO, TYPE_CHECKING, Annotated
 import typer
 
 from ecgml.cli import common
+from ecgml.cli.reading import opened, with_read_options
 from ecgml.errors import InputError
 from ecgml.support.console import log
 
 if TYPE_CHECKING:
+    from ecgml.io.channels import Options
     from ecgml.quality.monitor import Monitor
     from ecgml.quality.results import Window
     from ecgml.support.arrays import Floats
@@ -20,17 +22,14 @@ if TYPE_CHECKING:
 Show = Callable[["Floats", Sequence["Window"]], None]
 
 
+@with_read_options()
 def monitor(
+    options: "Options",
     file: Annotated[
         Path | None, typer.Argument(help="Replay this; by default, read stdin.")
     ] = None,
     serial: Annotated[str | None, typer.Option(help="Read this serial port.")] = None,
     baud: Annotated[int, typer.Option(help="The serial port's speed.")] = 115_200,
-    fs: common.Fs = None,
-    leads: common.Leads = None,
-    channels: common.Channels = None,
-    unit: common.Unit = None,
-    index: common.Index = None,
     seconds: Annotated[float | None, typer.Option(min=1, help="Stop after this long.")] = None,
     speed: Annotated[float, typer.Option(min=0, help="Of a replay; 0 does not wait.")] = 1.0,
     save: Annotated[Path | None, typer.Option(help="Keep it as .csv, .edf or .hea.")] = None,
@@ -51,23 +50,22 @@ def monitor(
     from ecgml.quality.monitor import Monitor
     from ecgml.support.units import mv_per_unit
 
-    names, planned_s, scale = common.listed(leads), seconds or 90.0, mv_per_unit(unit)
+    names, planned_s, scale = options.leads, seconds or 90.0, mv_per_unit(options.unit)
     if save:
         _try_writing(save)
     with ExitStack() as scope:
         if file and str(file) != "-":
-            options = common.reading(fs, leads, channels, unit, index, None)
-            source = scope.enter_context(common.opened(file, options, save))
+            source = scope.enter_context(opened(file, options, save))
             planned_s = min(seconds or source.duration_s, source.duration_s)
             judge = Monitor(source.fs, source.leads, planned_s=planned_s, model=model)
             chunks, scale = live.replayed(source, speed), 1.0 if source.unit == "mV" else None
-        elif fs is None:
+        elif options.fs is None:
             raise InputError(
                 "Live input does not state its sampling rate. Give it in Hz with --fs."
             )
         else:
             judge, count = (
-                Monitor(fs, names, planned_s=planned_s, model=model),
+                Monitor(options.fs, names, planned_s=planned_s, model=model),
                 len(names or ()) or None,
             )
             chunks = (
@@ -165,14 +163,11 @@ def _print_verdict(title: str, judge: "Monitor", as_json: bool) -> None:
     from rich.console import Console
 
     from ecgml.cli.terminal import assessment_view
-    from ecgml.support.jsonlines import json_line
+    from ecgml.support.jsonlines import json_fields, json_line
 
     if as_json:
-        print(
-            json_line(
-                title, judge.fs, judge.duration_s, {"event": "verdict"} | vars(judge.finish())
-            )
-        )
+        verdict = {"event": "verdict"} | json_fields(judge.finish())
+        print(json_line(title, judge.fs, judge.duration_s, verdict))
     else:
         console = Console()
         console.print(

@@ -7,26 +7,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ecgml.cli import common
+from ecgml.cli.reading import with_read_options
 from ecgml.cli.store import DEFAULT_PORT
 from ecgml.errors import InputError
 from ecgml.support.console import error_console, log, printable
 
 if TYPE_CHECKING:
     from ecgml.checking.batch import Item
+    from ecgml.io.channels import Options
 
 TOKEN_VARIABLE = "ECGML_TOKEN"
 
 
+@with_read_options()
 def send(
+    options: "Options",
     files: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
     url: Annotated[str, typer.Option(help="The server.")] = f"http://127.0.0.1:{DEFAULT_PORT}",
     person: Annotated[str | None, typer.Option(help="A pseudonym for whom they are of.")] = None,
-    fs: common.Fs = None,
-    leads: common.Leads = None,
-    channels: common.Channels = None,
-    unit: common.Unit = None,
-    index: common.Index = None,
-    decimal: common.Decimal = None,
     as_json: common.Json = False,
     jobs: Annotated[int, typer.Option(min=1, max=32, help="Uploads at a time.")] = 4,
     retries: Annotated[int, typer.Option(min=0, max=1000, help="For each upload.")] = 6,
@@ -36,11 +34,10 @@ def send(
     from ecgml.server.sending.batch import send_all
     from ecgml.server.sending.connections import Connections, Stopped
 
-    items = list_items(files, index)
+    items = list_items(files, options.index)
     connections = Connections(url, _token(), retries)
     if connections.is_exposed:
         log.warning("%s is not encrypted, so others can read the token. Use https.", url)
-    options = common.reading(fs, leads, channels, unit, index, decimal)
     new = known = failed = 0
     try:
         for item, receipt in send_all(connections, items, options, person, jobs):

@@ -1,14 +1,20 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ecgml.cli import common
+from ecgml.cli.reading import opened, with_read_options
 from ecgml.errors import InputError
 from ecgml.support.console import printable
 
+if TYPE_CHECKING:
+    from ecgml.io.channels import Options
 
+
+@with_read_options()
 def synthesize(
+    options: "Options",
     file: common.File,
     output: common.Output = None,
     transform: Annotated[
@@ -18,12 +24,6 @@ def synthesize(
         str | None, typer.Option(help="Fit a personal transform from these leads, into --output.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Write a .png, .svg or .pdf picture.")] = None,
-    fs: common.Fs = None,
-    leads: common.Leads = None,
-    channels: common.Channels = None,
-    unit: common.Unit = None,
-    index: common.Index = None,
-    decimal: common.Decimal = None,
     model: common.Model = None,
     as_json: common.Json = False,
 ) -> None:
@@ -35,8 +35,7 @@ def synthesize(
 
     if fit and not (output and output.suffix == ".json"):
         raise InputError("A fitted transform needs a name. Give --output one that ends in .json.")
-    options = common.reading(fs, leads, channels, unit, index, decimal)
-    with common.opened(file, options, output, plot) as source:
+    with opened(file, options, output, plot) as source:
         record = source.record()
     if fit and output:
         fitted = Transform.fit(record, common.listed(fit) or ())

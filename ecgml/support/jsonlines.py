@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 SCHEMA_VERSION = 1
+NOT_IN_JSON = {"json": False}  # as the metadata of a result's field
 
 
 def json_line(
@@ -34,7 +35,7 @@ def _pieces(value: Any) -> Iterator[str]:
         parts = (value.to_list(at, at + 5000) for at in range(0, len(value), 5000))
         yield from _joined("[]", ([json.dumps(part)[1:-1]] for part in parts))
     elif is_dataclass(value) or isinstance(value, Mapping):
-        items = (vars(value) if is_dataclass(value) else value).items()
+        items = (json_fields(value) if is_dataclass(value) else value).items()
         yield from _joined("{}", (chain([f"{json.dumps(k)}: "], _pieces(v)) for k, v in items))
     elif isinstance(value, tuple) and value and is_dataclass(value[0]):
         yield from _joined("[]", map(_pieces, value))
@@ -50,6 +51,11 @@ def _joined(brackets: str, items: Iterable[Iterable[str]]) -> Iterator[str]:
     yield brackets[1]
 
 
+def json_fields(result: Any) -> dict[str, Any]:
+    shown = (field.name for field in fields(result) if field.metadata != NOT_IN_JSON)
+    return {name: getattr(result, name) for name in shown}
+
+
 def plain(value: Any) -> Any:
     """A result as JSON can hold it. NaN becomes null."""
     if isinstance(value, float):
@@ -59,7 +65,7 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return plain(value.tolist()) if value.dtype.kind == "f" else value.tolist()
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return plain(json_fields(value))
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, Sequence) and not isinstance(value, str):
