@@ -6,6 +6,7 @@ import scipy.io
 
 import devices
 import ecgml
+import lab_devices
 from devices import microvolts, text
 from ecgml import InputError, InputWarning
 from ecgml.support import text as text_module
@@ -231,3 +232,18 @@ def test_json_is_never_a_table(read, lines):
 
 def test_a_table_under_one_line_of_json_is_one(read):
     assert read('{"fs": 250}', "I,II", *ROWS).leads == ("I", "II")
+
+
+@pytest.mark.parametrize("units", ["\t\t-", "min\tVolts\tmV"])
+def test_a_row_of_units_under_biopac_headings_adds_no_sample(saved, units):
+    data, _, _, samples = lab_devices.biopac_text()
+    lines = data.decode().splitlines()
+    lines.insert(next(at for at, line in enumerate(lines) if "CH1" in line) + 1, units)
+    record = ecgml.read(saved("\n".join([*lines, ""]).encode()))
+    np.testing.assert_allclose(record.signal, samples, atol=1e-6)
+
+
+def test_labchart_with_its_times_moved_last_is_refused(cli, saved):
+    first, *rest = lab_devices.labchart_block(np.sin(np.arange(500))).decode().splitlines()
+    moved = ["\t".join(line.split("\t")[::-1]) for line in rest]
+    assert cli("check", saved("\n".join([first, *moved]).encode())).refused("columns were moved")

@@ -46,14 +46,15 @@ def read(source: Source, options: Options) -> Contents:
 
 def _without_headings(text: Text, n_channels: int) -> list[float]:
     """Remove the row of `CH1, CH2` and the row of sample counts under it. Return these counts."""
-    filled = [at for at, line in enumerate(text.lines[:20]) if line.strip(' \t,;"')]
-    for headings, below in pairwise(filled):
+    # A row of units between the two has no digit, and goes with them.
+    with_digits = [at for at, line in enumerate(text.lines[:20]) if re.search(r"(?i)\d|nan", line)]
+    for headings, below in pairwise(with_digits):
         if re.search(r"(?i)\bCH ?\d", text.lines[headings]):
             text.separator = text.separator or find_separator([text.lines[headings]])
             cells = split_cells(text.lines[below].replace("samples", ""), text.separator)
             counts = [one for one in map(written_number, cells) if one >= 10 and one.is_integer()]
             is_counts = not cells[0] or (cells[0] != "0" and len(counts) == n_channels)
-            del text.lines[: (below if is_counts else headings) + 1]
+            del text.lines[: below + is_counts]
             return counts if is_counts and len(counts) == n_channels else []
     return []
 

@@ -158,7 +158,7 @@ FORMATS = (
     Format(
         "fitbit", _says("waveform", r"waveform_samples|waveform samples\W*\n.*\["), several=True
     ),
-    Format("labchart", _says("interval=", r"(?m)^\W*(ChannelTitle|Range)="), several=True),
+    Format("labchart", _says("interval=", r"(?m)^\W*Range=|\bChannelTitle="), several=True),
     Format("biopac_text", _says("sec/sample", r"sec/sample.*\n\W*\d+ channel")),
     Format("openbci", _says("%openbci")),
     Format("viatom_text", _is_viatom_text),

@@ -39,6 +39,11 @@ def count_recordings(source: Source) -> int:
 
 def read(source: Source, options: Options) -> Contents:
     """The blocks are joined where they are one recording. An index picks one in any case."""
+    if re.search(r'(?i)[\t,;][ "]*ChannelTitle=', source.text):
+        raise InputError(
+            "Its LabChart columns were moved. Put the one with `ChannelTitle=` first, "
+            "or export it again."
+        )
     parts, count = [], 0
     for count, text in enumerate(_blocks(source), 1):
         if options.index in (None, count - 1):
