@@ -9,6 +9,7 @@ from ecgml.quality.evidence.model import load_model
 from ecgml.quality.evidence.observer import Observer
 from ecgml.quality.results import Assessment, Stretch, clearest_span_s
 from ecgml.quality.verdict.judge import Judgement, judge_in_detail
+from ecgml.support.jsonlines import json_fields
 from ecgml.support.modelfile import ModelPath
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class Checked:
 
     def fields(self) -> dict[str, Any]:
         extras = {"placement": self.placement, "notes": self.notes, "warnings": self.warnings}
-        return vars(self.assessment) | extras
+        return json_fields(self.assessment) | extras
 
 
 def judge_recording(recording: Recording, model: ModelPath | None = None) -> Judgement:

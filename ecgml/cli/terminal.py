@@ -58,7 +58,7 @@ def assessment_view(
     rows += [(label, Text(printable(text), style)) for label, text, style in more]
     if result.review_stretches:
         rows.append(("Review", Text(listed(result.review_stretches))))
-    if len(grades := timeline.record_grades(result)):
+    if len(grades := result.window_grades):
         shares = [(share_words(np.mean(grades == at)), GRADES[at]) for at in (2, 1, 0)]
         rows.append(("Time", Text(", ".join(" ".join(one) for one in shares if one[0] != "0%"))))
     if result.usable_stretches and result.usable_fraction < 1:

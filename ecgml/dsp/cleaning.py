@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgml.dsp.filters import band_pass
 from ecgml.dsp.prepare import mended
 from ecgml.errors import InputError
 from ecgml.record import Record, checked_record
@@ -83,12 +84,11 @@ def _butterworth(low_hz: float, high_hz: float | None) -> Callable[[Floats, floa
 
 
 def _fir(signal: Floats, fs: float) -> Floats:
-    from scipy.signal import firwin, oaconvolve
+    from scipy.signal import oaconvolve
 
-    half = round(FIR_S * fs / 2)
-    low, high = (firwin(2 * half + 1, edge_hz, fs=fs) for edge_hz in (0.5, min(40, 0.49 * fs)))
-    padded = np.pad(signal, ((0, 0), (half, half)), mode="reflect")
-    return np.asarray(oaconvolve(padded, (high - low)[None], "valid", axes=1))
+    taps = band_pass(fs, (0.5, min(40, 0.49 * fs)), FIR_S).taps
+    padded = np.pad(signal, ((0, 0), (len(taps) // 2,) * 2), mode="reflect")
+    return np.asarray(oaconvolve(padded, taps[None], "valid", axes=1))
 
 
 def _mains(signal: Floats, fs: float, mains_hz: float) -> Floats:

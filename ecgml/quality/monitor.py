@@ -17,7 +17,7 @@ from ecgml.quality.results import Assessment, Window
 from ecgml.quality.verdict import artefacts, grading
 from ecgml.quality.verdict.judge import judge, judge_in_detail
 from ecgml.quality.verdict.rate import heart_rate_bpm
-from ecgml.quality.verdict.record_rule import enough_leads, leads_needed
+from ecgml.quality.verdict.record_rule import can_still_pass, leads_needed
 from ecgml.quality.verdict.window_rule import judge_windows
 from ecgml.record import MAX_LEADS, as_samples, checked_names, checked_rate
 from ecgml.support.arrays import Floats
@@ -115,16 +115,8 @@ class Monitor:
     @property
     def can_pass(self) -> bool:
         """False from the window on after which no signal could save a recording of `planned_s`."""
-        spec, total_s = self._model.spec, max(self.planned_s, self.duration_s)
-        rule, frontend = spec.rule, spec.frontend
-        total = max(int(total_s / frontend.step_s) - frontend.steps_per_window + 1, 1)
-        failed = self._bad > rule.max_bad_windows(total, total_s)
-        if total_s <= rule.max_spot_check_s:
-            failed |= self._longest_run > rule.max_bad_run_windows(frontend)
-        n_lost, n_dead = (
-            int(np.sum(count > rule.max_bad_fraction * total)) for count in (self._bad, self._dead)
-        )
-        return enough_leads(len(failed), int(failed.sum()), n_lost, n_dead, rule)
+        total_s = max(self.planned_s, self.duration_s)
+        return can_still_pass(self._bad, self._dead, self._longest_run, total_s, self._model.spec)
 
     def _checked(self, samples: ArrayLike) -> Floats:
         given = as_samples(samples)
@@ -143,9 +135,7 @@ class Monitor:
         spec, windows = self._model.spec, []
         frontend, needed = spec.frontend, leads_needed(len(steps), spec.rule)
         scores, codes = judge_windows(steps, spec)
-        full = grading.is_full(
-            grading.window_grades(steps, codes == 0, spec), spec.rule, spec.grades
-        )
+        grades = grading.record_window_grades(grading.window_grades(steps, codes == 0, spec), spec)
         named = artefacts.artefact_codes(artefacts.severities(steps, spec).sum(axis=1))
         for at, (own_scores, own) in enumerate(zip(scores.T, codes.T, strict=True)):
             bad = own != 0
@@ -153,11 +143,9 @@ class Monitor:
             self._dead += (own == CODES[FLAT]) | (own == CODES[MISSING])
             self._run = (self._run + 1) * bad
             self._longest_run = np.maximum(self._longest_run, self._run)
-            reason = (
-                None if np.sum(~bad) >= needed else WINDOW_REASONS[np.bincount(own[bad]).argmax()]
-            )
+            reason = None if grades[at] else WINDOW_REASONS[np.bincount(own[bad]).argmax()]
             start_s, score = self._n_windows * frontend.step_s, float(np.sort(own_scores)[-needed])
-            grade, end_s = GRADES[0 if reason else 1 + int(full[at])], start_s + frontend.window_s
+            grade, end_s = GRADES[grades[at]], start_s + frontend.window_s
             spoilers = artefact_names(int(named[at]))
             windows.append(Window(start_s, end_s, score, not reason, reason, grade, spoilers))
             self._n_windows += 1

@@ -11,7 +11,7 @@ from ecgml.quality.metadata import Frontend
 from ecgml.quality.reasons import WINDOW_REASONS
 from ecgml.support import notebook
 from ecgml.support.arrays import Bools, Floats, Ints
-from ecgml.support.jsonlines import plain
+from ecgml.support.jsonlines import NOT_IN_JSON, plain
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -141,6 +141,7 @@ class Assessment(_ComparedByValue):
     peak_times_s: Floats = field(default_factory=lambda: np.empty(0))  # finer than a sample
     # From each beat to the next: both are right, and none lies between them.
     interval_trusted: Bools = field(default_factory=lambda: np.empty(0, bool))
+    window_grades: Ints = field(default_factory=lambda: np.empty(0, int), metadata=NOT_IN_JSON)
 
     def __post_init__(self) -> None:
         if self.valid and self.grade == UNUSABLE:

@@ -41,7 +41,7 @@ def for_review(findings: Mapping[str, Sequence[Stretch]], duration_s: float) -> 
 
 def typical(result: Assessment, duration_s: float) -> list[Excerpt]:
     """One of each grade, best first, and of the unusable signal one for each reason."""
-    grades = timeline.record_grades(result)
+    grades = result.window_grades
     reasons = np.max([lead.windows.reason_codes for lead in result.leads], axis=0)
     kinds = {f"graded {GRADES[code]}": grades == code for code in (2, 1)}
     for code, reason in enumerate(WINDOW_REASONS[1:], 1):

@@ -40,7 +40,7 @@ def report_page(recording: Recording, checked: "Checked") -> str:
     found = measure_assessed(recording, result, WaveModel(None), measured_s)
     shown, grades = (
         {run.state for runs in paper.runs for run in runs},
-        timeline.record_grades(result),
+        result.window_grades,
     )
     leads, whole = _shown_leads(result), duration_s <= MAX_WHOLE_S
     if whole:

@@ -7,9 +7,7 @@ import numpy as np
 
 from ecgml.quality import reasons
 from ecgml.quality.grades import ARTEFACT_BASE, ARTEFACTS, FULL, GRADES, RHYTHM, artefact_names
-from ecgml.quality.metadata import GradeThresholds, RecordRule
 from ecgml.quality.results import Assessment, Stretch, Windows
-from ecgml.quality.verdict.grading import is_full
 from ecgml.quality.verdict.window_rule import marked_stretches, window_borders_s
 from ecgml.support.arrays import Bools, Floats, Ints
 
@@ -77,14 +75,6 @@ def unreadable_stretches(result: Assessment, duration_s: float) -> list[Stretch]
     covered_s = np.reshape(result.usable_stretches, (-1, 2)) + np.array([-reach_s, reach_s])
     edges_s = [0.0, *covered_s.ravel().tolist(), duration_s]
     return [(a, b) for a, b in zip(edges_s[::2], edges_s[1::2], strict=True) if b > a]
-
-
-def record_grades(result: Assessment) -> Ints:
-    """The grade of all leads together at each window, as an index into `GRADES`."""
-    grades = np.array([lead.windows.grade_codes for lead in result.leads])
-    edges_s = np.ravel(result.usable_stretches)
-    usable = np.searchsorted(edges_s, middles_s(result.leads[0].windows)) % 2
-    return np.asarray(usable * (1 + is_full(grades, RecordRule(), GradeThresholds())))
 
 
 def middles_s(windows: Windows) -> Floats:

@@ -21,6 +21,12 @@ def window_grades(steps: NDArray[np.void], valid: Bools, spec: ModelSpec) -> Int
     return grades
 
 
+def record_window_grades(grades: Ints, spec: ModelSpec) -> Ints:
+    """The grade of all leads together in each window, from each lead's."""
+    usable = np.count_nonzero(grades, axis=0) >= leads_needed(len(grades), spec.rule)
+    return np.asarray(usable * (1 + is_full(grades, spec.rule, spec.grades)), np.uint8)
+
+
 def lead_grades(windows: Ints, valid: Bools, spec: ModelSpec) -> Ints:
     if not spec.grades:
         return valid.astype(np.uint8)

@@ -18,7 +18,7 @@ from ecgml.quality.verdict.tachycardia import on_one_side
 from ecgml.quality.verdict.trust import trusted_intervals, without_phantoms
 from ecgml.quality.verdict.voting import fused_positions, whole_samples
 from ecgml.quality.verdict.window_rule import judge_windows, marked_stretches
-from ecgml.support.arrays import Bools, Floats, Ints
+from ecgml.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,10 @@ def judge_in_detail(evidence: Evidence, spec: ModelSpec) -> Judgement:
     )
     grade = GRADES[0 if reason else 1 + int(full)]
     named = artefact_names(int(artefacts.artefact_codes(severity.sum(axis=1, keepdims=True))[0]))
-    usable = _usable_stretches(valid, duration_s, spec)
+    window_grades = grading.record_window_grades(
+        np.array([lead.windows.grade_codes for lead in leads]), spec
+    )
+    usable = tuple(marked_stretches(window_grades > 0, duration_s, spec.frontend))
     titles = [lead.name or f"channel {at + 1}" for at, lead in enumerate(leads)]
     result = Assessment(
         valid=reason is None,
@@ -83,13 +86,9 @@ def judge_in_detail(evidence: Evidence, spec: ModelSpec) -> Judgement:
         artefacts=named,
         peak_times_s=times_s,
         interval_trusted=trusted,
+        window_grades=window_grades,
     )
     return Judgement(result, findings, ventricular_share)
-
-
-def _usable_stretches(valid: Bools, duration_s: float, spec: ModelSpec) -> tuple[Stretch, ...]:
-    usable = valid.sum(axis=0) >= leads_needed(len(valid), spec.rule)
-    return tuple(marked_stretches(usable, duration_s, spec.frontend))
 
 
 def _record_score(leads: tuple[LeadAssessment, ...], reason: str | None, spec: ModelSpec) -> float:

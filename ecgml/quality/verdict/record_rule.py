@@ -33,15 +33,35 @@ def lead_reason(
 def window_failure(codes: Ints, duration_s: float, spec: ModelSpec) -> str | None:
     """Why a lead with these windows fails, whatever its beats."""
     blamed = codes[codes != 0]
-    if len(blamed) <= spec.rule.max_bad_windows(len(codes), duration_s):
-        if not len(blamed) or duration_s > spec.rule.max_spot_check_s:
+    max_bad, max_run = _allowances(len(codes), duration_s, spec)
+    if len(blamed) <= max_bad:
+        if len(blamed) <= max_run:
             return None
         starts, stops = true_runs(codes != 0)
         longest = np.argmax(stops - starts)
         blamed = codes[starts[longest] : stops[longest]]
-        if len(blamed) <= spec.rule.max_bad_run_windows(spec.frontend):
+        if len(blamed) <= max_run:
             return None
     return WINDOW_REASONS[np.bincount(blamed).argmax()]
+
+
+def can_still_pass(
+    n_bad: Ints, n_dead: Ints, longest_run: Ints, duration_s: float, spec: ModelSpec
+) -> bool:
+    """From each lead's windows so far, for a recording that will last `duration_s`."""
+    frontend, rule = spec.frontend, spec.rule
+    n_windows = max(int(duration_s / frontend.step_s) - frontend.steps_per_window + 1, 1)
+    max_bad, max_run = _allowances(n_windows, duration_s, spec)
+    failed = (n_bad > max_bad) | (longest_run > max_run)
+    lost, dead = (count > rule.max_bad_fraction * n_windows for count in (n_bad, n_dead))
+    return enough_leads(len(failed), int(failed.sum()), int(lost.sum()), int(dead.sum()), rule)
+
+
+def _allowances(n_windows: int, duration_s: float, spec: ModelSpec) -> tuple[int, int]:
+    """How many of a lead's windows may be bad: in all, and in a row."""
+    spot_check = duration_s <= spec.rule.max_spot_check_s
+    max_run = spec.rule.max_bad_run_windows(spec.frontend) if spot_check else n_windows
+    return spec.rule.max_bad_windows(n_windows, duration_s), max_run
 
 
 def lead_score(scores: Floats, duration_s: float, rule: RecordRule) -> float:
