@@ -41,7 +41,7 @@ def filtered_span(
     The filters work on the changes from sample to sample. The result is the same, but no offset
     costs precision, and a constant gives exactly zero.
     """
-    resample, band = _on_changes(fs, rate_hz, band_hz, filter_s)
+    resample, band = on_changes(fs, rate_hz, band_hz, filter_s)
     if span is None:
         span = range(-(-continuous.shape[-1] * resample.up // resample.down))
     # A zero at either end, which the filters repeat: beyond its ends, a lead holds its value.
@@ -55,7 +55,7 @@ def filtered_span(
 
 
 @lru_cache(maxsize=16)
-def _on_changes(fs: float, rate_hz: float, band_hz: Band, filter_s: float) -> tuple[Fir, Fir]:
+def on_changes(fs: float, rate_hz: float, band_hz: Band, filter_s: float) -> tuple[Fir, Fir]:
     """From changes at `fs` to changes at `rate_hz`, and from those to the filtered lead."""
     fir = resampler(fs, rate_hz)
     taps = np.pad(fir.taps, fir.down)

@@ -14,7 +14,7 @@ BLOCK = 4
 AHEAD_S = 0.25
 SHORT_BACK_S, USUAL_BACK_S, LONG_BACK_S = 0.3, 1.75, 5.0
 
-_TINY, _LOWEST_LEVEL = 1e-60, np.exp(-8.0)
+_TINY, LOWEST_LEVEL = 1e-60, np.exp(-8.0)
 
 
 def filter_lead(signal: Floats, fs: float, frontend: Frontend) -> Floats:
@@ -74,7 +74,7 @@ def _scale_by_running_rms(filtered: Floats, rate_hz: float) -> tuple[Floats, Flo
     means += _TINY
     scales = np.empty((batch, 3, power.shape[1]), np.float32)
     scales[:, :2] = 1 / np.sqrt(means[:2]).swapaxes(0, 1)
-    scales[:, 2] = np.log(np.maximum(means[0] / means[2], _LOWEST_LEVEL), dtype=np.float32) / 2
+    scales[:, 2] = np.log(np.maximum(means[0] / means[2], LOWEST_LEVEL), dtype=np.float32) / 2
     inputs = np.empty((batch, 3, squares.shape[1]), np.float32)
     for k in range(BLOCK):
         inputs[:, :, k::BLOCK] = scales

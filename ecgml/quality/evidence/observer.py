@@ -24,8 +24,8 @@ SWING_STEPS = 5  # so many hold a beat of even a slow heart
 # Large enough that context and calls cost little, small enough for a few tens of megabytes.
 BLOCK_S = 600.0
 MIN_VENTRICULAR = 0.6  # under it, no beat's opposite extreme is worth finding
-_MAX_RATIO = 1e3
-_FLAT_REACH_S = MIN_FLAT_S + 2 * MIN_PLATEAU_S
+MAX_RATIO = 1e3
+FLAT_REACH_S = MIN_FLAT_S + 2 * MIN_PLATEAU_S
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ class Observer:
         self._up, self._down = rate_ratio(fs, self.frontend.rate_hz).as_integer_ratio()
         back_s, ahead_s = np.add(reach_s(self.frontend, fs), model.spec.context_s).tolist()
         # Beats trail the steps by one, since a beat must outdo its neighbours on both sides.
-        self._back_steps = math.ceil((back_s + _FLAT_REACH_S) / self.frontend.step_s) + 2
+        self._back_steps = math.ceil((back_s + FLAT_REACH_S) / self.frontend.step_s) + 2
         self._network_steps = math.ceil(model.spec.context_s[0] / self.frontend.step_s) + 2
-        self._ahead = math.ceil(max(ahead_s, _FLAT_REACH_S) * fs)
+        self._ahead = math.ceil(max(ahead_s, FLAT_REACH_S) * fs)
         self._step_samples = int(self.frontend.step_s * fs) - (self.frontend.step_s * fs % 1 > 0)
         # Several leads share what memory their evidence leaves.
         block_s = BLOCK_S if n_leads == 1 else BLOCK_S / 3.5 / math.sqrt(n_leads)
@@ -141,8 +141,8 @@ class Observer:
             if spec.grades and stop > first:
                 hum, levels = hum_and_level(mended[index], self.fs, edges[:-1], self._step_samples)
                 usual = _recent_swing(swings[index])[first - seen :]
-                steps["hum"][index] = (hum[new] / usual).clip(-1, _MAX_RATIO)
-                steps["wander"][index] = np.minimum(wander(levels)[new] / usual, _MAX_RATIO)
+                steps["hum"][index] = (hum[new] / usual).clip(-1, MAX_RATIO)
+                steps["wander"][index] = np.minimum(wander(levels)[new] / usual, MAX_RATIO)
                 if len(breaks[index].gaps[0]) or len(
                     breaks[index].flats[0]
                 ):  # mending moves the levels

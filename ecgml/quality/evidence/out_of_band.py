@@ -21,7 +21,7 @@ def hum_and_level(signal: Floats, fs: float, firsts: Ints, size: int) -> tuple[F
 
     The amplitude is negative where frequencies beside the mains are the stronger.
     """
-    basis, n_tones = _basis(fs, size)
+    basis, n_tones = hum_basis(fs, size)
     count = int(np.searchsorted(firsts, len(signal) - size, "right"))
     if firsts[count - 1] - firsts[0] == (count - 1) * size:  # then no copy is needed
         steps = signal[firsts[0] :][: count * size].reshape(count, size)
@@ -51,7 +51,7 @@ def wander(levels: Floats) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _basis(fs: float, size: int) -> tuple[Floats, int]:
+def hum_basis(fs: float, size: int) -> tuple[Floats, int]:
     """Columns: the mean, then a cosine and a sine for each mains tone and each neighbour."""
 
     def folded(hz: float) -> float:  # where a slow sampler shows it

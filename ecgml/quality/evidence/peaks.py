@@ -29,6 +29,7 @@ MASS_REACH_S = 0.07
 SNAP_REACH_S, RIVAL_REACH_S, SHARPNESS_REACH_S = 0.024, 0.08, 0.024
 HALF_CYCLE_S, MIN_OPPOSITE_SIZE = 0.25, 0.5
 HEIGHT_WEIGHT = 0.5  # in sharpness, so that a ripple of noise does not outdo a blunt S wave
+OFF_CREST = 0.1  # how much a sample on a slope counts as a place for the marker
 FRACTION_STEPS = 64
 # Until the first beat of a slow heart, scaling magnifies the quiet into something like beats.
 OPENING_S, MIN_OPENING_SIZE = 1.0, 0.02  # of the largest deflection in twice that time
@@ -113,7 +114,7 @@ def _snapped(
     size = np.abs(neighbourhoods(filtered, crests, reach + 1), dtype=np.float64)
     meant = size[:, 1:-1] * neighbourhoods(probability, crests, reach)
     is_crest = (size[:, 1:-1] >= size[:, :-2]) & (size[:, 1:-1] >= size[:, 2:])
-    top, rows = np.where(is_crest, meant, 0.1 * meant).argmax(axis=1), np.arange(len(crests))
+    top, rows = np.where(is_crest, meant, OFF_CREST * meant).argmax(axis=1), np.arange(len(crests))
     left, middle, right = (size[rows, top + side] for side in range(3))
     return crests + top - reach + _vertex(left, middle, right), middle
 

@@ -12,7 +12,7 @@ from ecgml.support.arrays import Bools, Floats, Ints
 HEAD_SHARPNESS = 3.0
 # Motion and muscle bring wander with them, and filters remove it, so as much counts for less.
 WANDER_WEIGHT = 0.4
-MAX_SEVERITY = 3.0
+MAX_SEVERITY, MAX_DEAD_SHARE = 3.0, 0.5
 MIN_SPOILT_WINDOWS = 8  # one brief jolt spoils fewer
 # A lead's artefact is in this share of its windows, or of the spoilt ones where those are many.
 MIN_SHARE, MIN_SHARE_OF_SPOILT, MIN_SPOILT_SHARE = 0.3, 0.4, 0.05
@@ -41,7 +41,7 @@ def severities(steps: NDArray[np.void], spec: ModelSpec) -> Floats:
         learnt("motion", limits.min_motion),
     ]
     # What the network makes of a dead line says nothing.
-    alive = window_means(steps["missing"] + steps["flat"], frontend) < 0.5
+    alive = window_means(steps["missing"] + steps["flat"], frontend) < MAX_DEAD_SHARE
     return np.asarray(np.minimum(found, MAX_SEVERITY) * alive)
 
 

@@ -12,7 +12,7 @@ from ecgml.quality.reasons import FLAT, MISSING
 from ecgml.quality.results import Assessment, LeadAssessment, Stretch, Windows
 from ecgml.quality.verdict import artefacts, grading, review
 from ecgml.quality.verdict.fiducial import placed_alike
-from ecgml.quality.verdict.rate import heart_rate_bpm
+from ecgml.quality.verdict.rate import MOSTLY_VENTRICULAR, heart_rate_bpm
 from ecgml.quality.verdict.record_rule import lead_reason, lead_score, leads_needed, record_reason
 from ecgml.quality.verdict.tachycardia import on_one_side
 from ecgml.quality.verdict.trust import trusted_intervals, without_phantoms
@@ -49,7 +49,7 @@ def judge_in_detail(evidence: Evidence, spec: ModelSpec) -> Judgement:
         return heart_rate_bpm(times_s, trusted, duration_s, usable, ventricular_share)
 
     # In flutter and fibrillation some waves pass for beats, but they make no rhythm to read.
-    beatless = bool(spec.grades and ventricular_share > 0.5 and not rate_bpm(True))
+    beatless = bool(spec.grades and ventricular_share > MOSTLY_VENTRICULAR and not rate_bpm(True))
     leads, severity = _judge_leads(evidence, scores, codes, beatless, spec)
     reason = record_reason([lead.reason for lead in leads], codes, spec.rule)
     full = grading.is_full(

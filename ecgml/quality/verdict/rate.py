@@ -7,6 +7,9 @@ from ecgml.support.arrays import Bools, Floats, true_runs
 # A rejected recording gets a rate only if this much of it can be trusted.
 MIN_TRUSTED_S, MIN_TRUSTED_FRACTION = 10.0, 0.7
 MIN_TRUSTED_RUN_S = 6.0
+# A usable one needs this share of that, and more for each second of ventricular rhythm.
+SHARE_IF_USABLE, VENTRICULAR_TOLL = 0.25, 0.3
+MOSTLY_VENTRICULAR = 0.5  # beyond this share, beats that give no rate are no rhythm
 RUN_OF_BEATS, MAX_EVEN_CHANGE = 6, 0.12
 
 
@@ -20,7 +23,7 @@ def heart_rate_bpm(
     intervals_s = np.diff(times_s)[trusted]
     enough_s = min(MIN_TRUSTED_S, MIN_TRUSTED_FRACTION * duration_s)
     if valid:  # but in fibrillation, a few waves may have passed for beats
-        enough_s = 0.25 * enough_s + 0.3 * ventricular_share * duration_s
+        enough_s = SHARE_IF_USABLE * enough_s + VENTRICULAR_TOLL * ventricular_share * duration_s
     if len(intervals_s) < 2 or intervals_s.sum() < enough_s:
         return None
     # The median passes over a sprint or a pause, but misleads where long and short intervals

@@ -24,7 +24,7 @@ def lead_reason(
     if n_beats < max(rule.min_beats, rule.min_rate_bpm * usable_minutes):
         return NO_HEARTBEAT
     # For a few seconds, jolts can pass for beats by chance, but only barely.
-    short = _shortness(duration_s, rule) > 1
+    short = shortness(duration_s, rule) > 1
     if short and lead_score(scores, duration_s, rule) < spec.thresholds.min_score:
         return NOISE
     return None
@@ -68,10 +68,10 @@ def lead_score(scores: Floats, duration_s: float, rule: RecordRule) -> float:
     """The mean window score. As in the verdict, noise costs a short recording more."""
     if not len(scores):
         return 0.0
-    return float(scores.mean(dtype=np.float64) ** math.sqrt(_shortness(duration_s, rule)))
+    return float(scores.mean(dtype=np.float64) ** math.sqrt(shortness(duration_s, rule)))
 
 
-def _shortness(duration_s: float, rule: RecordRule) -> float:
+def shortness(duration_s: float, rule: RecordRule) -> float:
     """1 for a recording long enough to lose half, and more for a shorter one."""
     return max(1.0, 2 * rule.min_usable_s / duration_s)
 

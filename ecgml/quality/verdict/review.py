@@ -10,7 +10,8 @@ from ecgml.quality.verdict.trust import MAX_INTERVAL_S, too_fast
 from ecgml.quality.verdict.window_rule import window_at, window_means
 from ecgml.support.arrays import Bools, Floats, true_runs
 
-T_WAVE_OVER_S = 0.6
+T_WAVE_OVER_S, QRS_ONSET_S = 0.6, 0.15
+BRIEF_PAUSE_S, CLEAR_BEFORE_S = 6.0, 1.0
 MAX_PAUSE_SWING = 0.45  # of the beats before; P waves may go on
 # A perfectly flat line is a lead that came off, unless the beats soon come back.
 MAX_FLAT_PAUSE_S = 12.0
@@ -77,7 +78,7 @@ def _pauses(evidence: Evidence, beats_s: Floats, valid: Bools, spec: ModelSpec) 
     long = np.flatnonzero(np.diff(times_s) >= spec.rule.review_pause_s)
     # A lone jolt, such as a device switching on, is followed by quiet too.
     earlier = np.append(np.inf, np.diff(times_s))[long]
-    soon_over = (times_s[long + 1] - times_s[long] < 6) & (long + 2 < len(times_s))
+    soon_over = (times_s[long + 1] - times_s[long] < BRIEF_PAUSE_S) & (long + 2 < len(times_s))
     return [
         (float(times_s[at]), float(times_s[at + 1]))
         for at in long[(earlier < MAX_INTERVAL_S) | soon_over]
@@ -90,9 +91,9 @@ def _is_pause(
 ) -> bool:
     frontend, steps = spec.frontend, evidence.steps
     first = int(np.ceil((start_s + T_WAVE_OVER_S) / frontend.step_s))
-    stop = int((start_s + spec.rule.review_pause_s - 0.15) / frontend.step_s)
+    stop = int((start_s + spec.rule.review_pause_s - QRS_ONSET_S) / frontend.step_s)
     quiet, beat = steps[:, first:stop], steps[:, int(start_s / frontend.step_s)]
-    before = window_at(np.array(start_s - 1), valid.shape[1], frontend)
+    before = window_at(np.array(start_s - CLEAR_BEFORE_S), valid.shape[1], frontend)
     resumes = end_s < evidence.duration_s and end_s - start_s < MAX_FLAT_PAUSE_S
     silent = (
         valid[:, before]

@@ -11,13 +11,14 @@ from ecgml.quality.verdict.voting import SAME_BEAT_S
 from ecgml.quality.verdict.window_rule import window_at
 from ecgml.support.arrays import Bools, Floats, Ints
 
-MAX_INTERVAL_S = 10.0
+MAX_INTERVAL_S, MAX_FAST_INTERVAL_S = 10.0, 0.7
 MAX_VENTRICULAR_CHANGE = 0.15  # from one interval to the next, for the beats to be countable
 MAX_CHANGE_IN_RUN = 0.25  # in five intervals in a row; a round crest has no exact top
 MAX_IMPOSTOR_IN_RUN = 0.3
 MAX_COUNTED_BPM = 315.0
 # A candidate of middling strength is doubtful too, by this much of its distance from 0 or 1.
 STRENGTH_DOUBT = 0.7
+DOUBT_POWER = 3
 # In a pause, scaling magnifies the quiet into something like beats, far smaller than the last.
 MAX_PHANTOM_SIZE = 0.12
 MIN_OPENING_SCORE = 0.9  # of the first sure beat that is taken for a real one
@@ -73,16 +74,18 @@ def trusted_intervals(
     at, fast = _step_at(times_s, steps.shape[1], spec), ventricular[windows[1:]]
     by_lead = _none_between(~valid, windows) & _none_between(broken, at)
     changes = np.abs(np.diff(intervals_s)) / intervals_s[1:]
-    steady = _steady(changes < MAX_VENTRICULAR_CHANGE, 1) & (intervals_s < 0.7)
+    steady = _steady(changes < MAX_VENTRICULAR_CHANGE, 1) & (intervals_s < MAX_FAST_INTERVAL_S)
     if spec.grades:
         # The lower the score, the more often the model is wrong without knowing it.
-        limits = spec.grades.max_doubt * steps["score"] ** 3
+        limits = spec.grades.max_doubt * steps["score"] ** DOUBT_POWER
         sure = _none_between(steps["doubt"] >= limits, at)
         for own, beats, own_limits in zip(sure, evidence.beats, limits, strict=True):
             own &= _is_sure(beats, evidence.fs, times_s, own_limits, spec)
         # The model doubts which turn of a very wide beat to mark. A steady run settles that,
         # unless it may be a fast pulse wave.
-        in_run = fast & _steady(changes < MAX_CHANGE_IN_RUN, 2) & (intervals_s < 0.7)
+        in_run = (
+            fast & _steady(changes < MAX_CHANGE_IN_RUN, 2) & (intervals_s < MAX_FAST_INTERVAL_S)
+        )
         by_lead &= sure | (in_run & _none_between(steps["impostor"] > MAX_IMPOSTOR_IN_RUN, at))
         steady |= in_run
     countable = (steady | ~fast) & ~too_fast(times_s)

@@ -9,6 +9,7 @@ from ecgml.support.arrays import Bools, Floats, Ints, true_runs
 
 # Steady hum is filtered out whole. Loud hum that flickers or clips leaves waves like beats.
 LOUD_HUM, MIN_SCORE_IN_LOUD_HUM = 0.5, 0.92
+MAX_IMPOSTOR = 0.5
 
 
 def judge_windows(steps: NDArray[np.void], spec: ModelSpec) -> tuple[Floats, Ints]:
@@ -22,7 +23,7 @@ def judge_windows(steps: NDArray[np.void], spec: ModelSpec) -> tuple[Floats, Int
     if spec.grades:
         poor |= (window_means(steps["hum"], frontend) > LOUD_HUM) & (scores < MIN_SCORE_IN_LOUD_HUM)
     codes = (poor * CODES[NOISE]).astype(np.uint8)
-    codes[poor & (window_means(steps["impostor"], frontend) > 0.5)] = CODES[NO_HEARTBEAT]
+    codes[poor & (window_means(steps["impostor"], frontend) > MAX_IMPOSTOR)] = CODES[NO_HEARTBEAT]
     if thresholds.min_window_peak:
         highest = np.maximum.reduce(_parts(steps["peak"], frontend))
         codes[~poor & (highest < thresholds.min_window_peak)] = CODES[NO_HEARTBEAT]
