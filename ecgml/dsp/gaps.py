@@ -27,11 +27,15 @@ class Breaks:
     flats: tuple[Ints, Ints]  # the plateaus too long to be a resting baseline
 
 
+def shortest_plateau(fs: float) -> int:
+    return max(3, math.ceil(MIN_PLATEAU_S * fs))
+
+
 def find_breaks(signal: Floats, fs: float) -> Breaks:
     holes = np.isnan(signal)
     missing = true_runs(holes) if holes.any() else _NO_RUNS
     # Thinned first, since a quantised signal has a great many runs of two or three.
-    level, shortest = signal[1:] == signal[:-1], max(3, math.ceil(MIN_PLATEAU_S * fs))
+    level, shortest = signal[1:] == signal[:-1], shortest_plateau(fs)
     span = min(shortest - 1, 6)
     thinned = level[span - 1 :].copy()
     for shift in range(span - 1):

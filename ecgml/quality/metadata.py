@@ -100,9 +100,12 @@ class RecordRule:
         """The most windows in a row that together span no more than `max_bad_run_s`."""
         return math.floor((self.max_bad_run_s - frontend.window_s) / frontend.step_s + 1e-9) + 1
 
-    def max_bad_windows(self, n_windows: int, duration_s: float) -> int:
+    def max_bad_share(self, duration_s: float) -> float:
         needed = min(self.min_usable_s / duration_s, self.min_usable_fraction)
-        return math.floor(min(self.max_bad_fraction, 1 - needed) * n_windows + 1e-9)
+        return min(self.max_bad_fraction, 1 - needed)
+
+    def max_bad_windows(self, n_windows: int, duration_s: float) -> int:
+        return math.floor(self.max_bad_share(duration_s) * n_windows + 1e-9)
 
 
 @dataclass(frozen=True, config=STRICT)

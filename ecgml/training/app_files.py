@@ -13,10 +13,17 @@ from ecgml.support.modelfile import METADATA_KEY, ModelFile
 from ecgml.training.provenance import public_config
 
 
-def save_graph(graph: onnx.ModelProto, model: ModelFile, spec: dict[str, Any], path: Path) -> None:
+def save_graph(
+    graph: onnx.ModelProto,
+    model: ModelFile,
+    spec: dict[str, Any],
+    path: Path,
+    task: str | None = None,
+) -> None:
     """Without the list of training records, which an app has no use for."""
     about = json.loads(model.session.get_modelmeta().custom_metadata_map[METADATA_KEY])
     about |= {"spec": spec, "config": public_config(model.config), "seen": None}
+    about["task"] = task or about["task"]
     onnx.helper.set_model_props(graph, {METADATA_KEY: json.dumps(about)})
     onnx.save(graph, path)
 

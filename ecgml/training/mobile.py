@@ -11,12 +11,14 @@ import onnxruntime
 from onnxruntime.tools.mobile_helpers import usability_checker
 
 from ecgml.errors import InputError
+from ecgml.quality.evidence.model import load_model
 from ecgml.support.aliases import alias_of
 from ecgml.support.atomic import atomic_path
 from ecgml.support.modelfile import ModelFile, ModelPath, open_model
 from ecgml.training.app_files import as_vectors, save_graph, write_json
 from ecgml.training.export import export
 from ecgml.training.quality.mobile import write_quality
+from ecgml.training.stream.files import write_stream
 
 
 def export_mobile(source: ModelPath, fs: float | None, folder: Path) -> list[Path]:
@@ -29,6 +31,7 @@ def export_mobile(source: ModelPath, fs: float | None, folder: Path) -> list[Pat
         model = open_model(source)
         if model.task == "quality":
             write_quality(model, fs, draft)
+            write_stream(load_model(model.path), fs or 0, draft)
         else:
             _write_as_it_is(model, draft)
         for path in sorted(draft.glob("*.onnx")):

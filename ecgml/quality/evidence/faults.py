@@ -61,6 +61,10 @@ def _rails(
     return starts[railed], stops[railed]
 
 
+def overflow_hold(fs: float) -> int:
+    return max(3, round(OVERFLOW_HOLD_S * fs))
+
+
 def _overflows(signal: Floats, fs: float, firsts: Ints, ranges: Floats) -> Ints:
     """The steps that hold an overflow."""
     with np.errstate(over="ignore"):
@@ -71,7 +75,7 @@ def _overflows(signal: Floats, fs: float, firsts: Ints, ranges: Floats) -> Ints:
         return np.empty(0, np.int64)
     step_of = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(leaps)))
     at = np.flatnonzero(leaps > limits[step_of])
-    hold = max(3, round(OVERFLOW_HOLD_S * fs))
+    hold = overflow_hold(fs)
     at = at[(at >= hold) & (at + hold < len(leaps))]
     before = neighbourhoods(signal, at, hold)[:, : hold + 1].astype(float)
     after = neighbourhoods(signal, at + 1, hold)[:, hold:].astype(float)

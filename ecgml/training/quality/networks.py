@@ -16,7 +16,7 @@ from ecgml.training.quality.settings import NetworkSettings
 
 FINE_STRIDE = 4
 COARSE_STRIDE = 4
-BLOCKS_BEFORE_MEMORY = 2
+BLOCKS_BEFORE_MEMORY, MIN_MEMORY_WEIGHT = 2, 0.003
 
 
 class Heads(NamedTuple):
@@ -68,7 +68,7 @@ class BeatMemory(nn.Module):
     def forward(self, waves: Tensor, fine: Tensor, coarse: Tensor) -> Tensor:
         shape, traits = self.shape(waves * self.gates(fine)), self.traits(coarse)
         weight = torch.sigmoid(self.beatness(coarse) - 1).square()
-        total = self._recent(weight) + 0.003
+        total = self._recent(weight) + MIN_MEMORY_WEIGHT
         usual_shape, usual_traits = (self._recent(weight * one) / total for one in (shape, traits))
         distances = [shape - usual_shape, shape + usual_shape, traits - usual_traits]
         return cast(Tensor, self.mix(torch.cat(distances, 1).abs()))
