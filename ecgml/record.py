@@ -32,12 +32,25 @@ class Record:
     Parameters
     ----------
     signal : array, shape (leads, samples), or (samples,) for one lead
-        Stored as a float32 copy. NaN, infinite, masked and NA values are missing samples.
+        Stored as a float32 copy of shape (leads, samples). NaN, infinite, masked and NA values
+        are missing samples, and become NaN.
     fs : float
         Samples a second, from 50 to 48,000. It may be fractional.
-    leads : one name for each lead, in any letter case, or None when they are unknown
-    unit : V, mV or uV, which are stored as "mV"; or "counts" when the gain is unknown
-    derived : the leads that were computed, not measured
+    leads : sequence of str, optional
+        One name for each lead, in any letter case; None when they are unknown.
+    unit : str
+        "V", "mV" or "uV", which are all stored as "mV"; or "counts" when the gain is unknown.
+    derived : sequence of str
+        The leads that were computed, not measured.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> record = ecgml.Record([500.0] * 1000, 250, ["avf"], unit="uV")
+    >>> record
+    Record(4 s at 250 Hz, leads ('aVF',), in mV)
+    >>> float(record.signal[0, 0])
+    0.5
     """
 
     signal: NDArray[np.float32]
@@ -66,6 +79,7 @@ class Record:
 
     @property
     def duration_s(self) -> float:
+        """The length in seconds, gaps included."""
         return float(self.signal.shape[1] / self.fs)
 
     def __repr__(self) -> str:
@@ -73,7 +87,19 @@ class Record:
         return f"Record({self.duration_s:g} s at {self.fs:g} Hz, leads {leads}, in {self.unit})"
 
     def to_frame(self) -> "DataFrame":
-        """A column for each lead, indexed by `time_s`."""
+        """Give the samples as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each lead, indexed by `time_s`.
+
+        Examples
+        --------
+        >>> from ecgml.simulate import simulate
+        >>> simulate(10, 250, leads=["I", "II"]).record.to_frame().shape
+        (2500, 2)
+        """
         times_s = np.arange(self.signal.shape[1]) / self.fs
         table = notebook.frame(self.signal.T, index=times_s, columns=self.leads, copy=True)
         return table.rename_axis("time_s")

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgml import Record
 from ecgml.evaluation.matching import match_beats
+from ecgml.io.write import write_record
 from ecgml.leads import STANDARD_LEADS
 from ecgml.simulate import simulate
 
@@ -44,3 +45,11 @@ def python(code):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def example_files(folder):
+    """The recordings that the manual's examples name."""
+    for name in ("walk.csv", "recordings/a.csv", "recordings/b.edf"):
+        write_record(simulate(30, 250, leads=["I"]).record, folder / name)
+    write_record(twelve_leads(), folder / "twelve.edf")
+    return folder

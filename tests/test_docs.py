@@ -6,9 +6,8 @@ import typer.main
 
 import ecgml
 from ecgml.cli import application
-from ecgml.io.write import write_record
 from ecgml.simulate import simulate
-from helpers import ROOT, twelve_leads
+from helpers import ROOT, example_files
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need a network, a device or a trained model, or run until stopped.
@@ -17,10 +16,7 @@ NOT_RUN = ("download", "--serial", "--web", "--mobile", "runs/", "store", "--url
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(cli, page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in ("walk.csv", "recordings/a.csv", "recordings/b.edf"):
-        write_record(simulate(30, 250, leads=["I"]).record, tmp_path / name)
-    write_record(twelve_leads(), tmp_path / "twelve.edf")
+    monkeypatch.chdir(example_files(tmp_path))
     text = page.read_text()
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(code, {})

@@ -11,7 +11,32 @@ FINE_REACH_S = 0.024
 
 
 def delay_s(reference: Floats, signal: Floats, fs: float, max_delay_s: float = 0.2) -> float:
-    """How much later `signal` is than `reference`, which it resembles either way up."""
+    """Find how much later one signal is than another, to a fraction of a sample.
+
+    Parameters
+    ----------
+    reference : ndarray, shape (samples,)
+        The signal that sets the time.
+    signal : ndarray, shape (samples,)
+        One of the same length that resembles it, either way up.
+    fs : float
+        Samples a second, of both.
+    max_delay_s : float
+        How far to search, either way.
+
+    Returns
+    -------
+    float
+        Seconds; negative where `signal` is the earlier.
+
+    Examples
+    --------
+    >>> from ecgml.dsp import delay_s
+    >>> from ecgml.simulate import simulate
+    >>> lead = simulate(10, 250).record.signal[0]
+    >>> round(delay_s(lead[5:], lead[:-5], 250), 3)
+    0.02
+    """
     pair = as_samples([reference, signal]).astype(float)
     pair = np.nan_to_num(pair - np.nanmean(pair, axis=1, keepdims=True))
     reach = min(round(max_delay_s * fs), pair.shape[1] - 1) + 1

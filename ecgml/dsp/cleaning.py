@@ -20,14 +20,30 @@ KALMAN_INITIAL, KALMAN_OBSERVATION, KALMAN_TRANSITION = 0.5, 0.5, 0.02
 
 
 def clean(record: Record, method: str = "band", *, mains_hz: float | None = None) -> Record:
-    """Filter every lead.
+    """Filter every lead, without delaying it. Gaps stay gaps.
 
     Parameters
     ----------
-    method : "band" (FIR, 0.5 to 40 Hz), "high-pass" (0.5 Hz), "mains", "kalman",
-        "monitor" (1 to 30 Hz), or for finding beats only "qrs" (5 to 35 Hz) and
-        "qrs-wide" (5 to 40 Hz)
-    mains_hz : for "mains". By default 50 or 60 is detected, and without hum nothing is changed.
+    record : Record
+        What to filter. It is not changed.
+    method : str
+        "band" (FIR, 0.5 to 40 Hz), "high-pass" (0.5 Hz), "mains", "kalman", "monitor" (1 to
+        30 Hz), or for finding beats only "qrs" (5 to 35 Hz) and "qrs-wide" (5 to 40 Hz).
+    mains_hz : float, optional
+        For "mains". By default 50 or 60 is detected, and without hum nothing is changed.
+
+    Returns
+    -------
+    Record
+        Of the same rate, length and leads.
+
+    Examples
+    --------
+    >>> from ecgml.dsp import clean, detect_mains_hz
+    >>> from ecgml.simulate import simulate
+    >>> humming = simulate(10, 500, noise="mains").record
+    >>> print(detect_mains_hz(clean(humming, "mains")))
+    None
     """
     if method not in FILTERS:
         raise InputError(f"There is no filter {method!r}. Choose from {', '.join(FILTERS)}.")
@@ -46,7 +62,25 @@ def clean(record: Record, method: str = "band", *, mains_hz: float | None = None
 
 
 def detect_mains_hz(record: Record) -> float | None:
-    """50 or 60, whichever stands out of the spectrum; None if neither does."""
+    """Tell whether a record has mains hum, and at which frequency.
+
+    Parameters
+    ----------
+    record : Record
+        Its first 10 minutes are searched, in every lead.
+
+    Returns
+    -------
+    float or None
+        50 or 60, whichever stands out of the spectrum; None if neither does.
+
+    Examples
+    --------
+    >>> from ecgml.dsp import detect_mains_hz
+    >>> from ecgml.simulate import simulate
+    >>> detect_mains_hz(simulate(10, 500, noise="mains").record)
+    50.0
+    """
     from scipy.signal import welch
 
     if checked_record(record).duration_s < 1:

@@ -33,16 +33,46 @@ def read(
     index: int | None = None,
     decimal: str | None = None,
 ) -> Record:
-    """Read the ECG channels of a file. A damaged one gives its whole part and an `InputWarning`.
+    """Read the ECG channels of a file, whose format is told by its content.
 
     Parameters
     ----------
-    path : the file; for WFDB also the record's name without an extension, and for a zip also a
-        file inside it, as in `export.zip/a.csv`
-    fs, leads, unit : override what the file states. A rate is never guessed.
-    channels : names, or positions counted from 0, in place of the automatic choice
-    index : which recording, where a file holds several
-    decimal : "." or ",", where a table does not settle it
+    path : str or path
+        The file. For WFDB also the record's name without an extension, and for a zip also a file
+        inside it, as in `export.zip/a.csv`.
+    fs : float, optional
+        Samples a second, in place of what the file states. A rate is never guessed.
+    leads : sequence of str, optional
+        A name for each channel that is read, in place of the file's.
+    channels : sequence of str or int, optional
+        Names, or positions counted from 0, in place of the automatic choice.
+    unit : str, optional
+        "V", "mV", "uV" or "counts", in place of the file's.
+    index : int, optional
+        Which recording, counted from 0, where a file holds several.
+    decimal : str, optional
+        "." or ",", where a table does not settle it.
+
+    Returns
+    -------
+    Record
+        In mV, or in counts where the file states no gain.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read. The message gives the cause and the fix.
+
+    Warns
+    -----
+    InputWarning
+        If it is damaged, and only its whole part was read.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> ecgml.read("twelve.edf", channels=["II", "V1"])
+    Record(10 s at 250 Hz, leads ('II', 'V1'), in mV)
     """
     with open_recording(Path(path), Options(fs, leads, channels, unit, index, decimal)) as opened:
         for warning in opened.warnings:

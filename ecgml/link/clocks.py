@@ -13,17 +13,50 @@ from ecgml.support.arrays import Floats, cubic
 
 @dataclass(frozen=True)
 class SensorTrack:
-    """One sensor's samples, and when the receiver got some of them."""
+    """One sensor's samples, and when the receiver got some of them.
 
-    samples: ArrayLike  # NaN where lost
-    stamped: ArrayLike  # sample numbers
-    received_s: ArrayLike  # the receiver's time for each of those
+    Attributes
+    ----------
+    samples : array, shape (samples,)
+        NaN where lost.
+    stamped : array of int
+        The numbers of two or more samples, counted from 0.
+    received_s : array of float
+        The receiver's time for each of those.
+    """
+
+    samples: ArrayLike
+    stamped: ArrayLike
+    received_s: ArrayLike
 
 
 def merge_sensors(
     tracks: Sequence[SensorTrack], fs: float, leads: Sequence[str] | None = None
 ) -> Record:
-    """Resample all to `fs` on the receiver's clock. Beyond a sensor's ends, it is missing."""
+    """Join sensors whose clocks drift into one record, on the receiver's clock.
+
+    Parameters
+    ----------
+    tracks : sequence of SensorTrack
+        One for each lead. Each clock is fitted to its earliest arrivals.
+    fs : float
+        The rate to resample all to.
+    leads : sequence of str, optional
+        A name for each track.
+
+    Returns
+    -------
+    Record
+        From the first sample of any sensor to the last. Beyond its own ends, a lead is missing.
+
+    Examples
+    --------
+    >>> from ecgml.link import SensorTrack, merge_sensors
+    >>> exact = SensorTrack([0.0] * 1000, [0, 500], [0.0, 2.0])
+    >>> fast = SensorTrack([0.0] * 1000, [0, 500], [0.0, 1.99])
+    >>> merge_sensors([exact, fast], 250, ["I", "II"])
+    Record(4 s at 250 Hz, leads ('I', 'II'), in mV)
+    """
     if not tracks:
         raise InputError("There are no sensors to merge. Pass at least one SensorTrack.")
     fs, signals = checked_rate(fs), [as_samples(track.samples).ravel() for track in tracks]

@@ -12,16 +12,39 @@ from ecgml.support.arrays import Floats
 
 
 class PacketStream:
-    """Turns packets of one size into samples for `Monitor.push`.
+    """Put numbered packets of one size in order, as samples for `Monitor.push`.
 
     Parameters
     ----------
-    counter_bits : the width of the packet number, which wraps. Less than half its range may be
-        lost in a row.
-    first : the number of the first packet; by default, whichever arrives first
-    request : called with the number of a packet to send again
-    patience : how many later packets may arrive before a missing one is given up
-    on_loss : "gap" puts missing samples in its place; "corrupt" ends the recording there
+    counter_bits : int
+        The width of the packet number, which wraps. Less than half its range may be lost in a row.
+    first : int, optional
+        The number of the first packet; by default, whichever arrives first.
+    request : callable, optional
+        Called, up to three times, with the number of a packet to send again.
+    patience : int
+        How many later packets may arrive before a missing one is given up.
+    on_loss : str
+        "gap" puts missing samples in its place; "corrupt" ends the recording there.
+
+    Attributes
+    ----------
+    ended : bool
+        Whether the recording is over.
+    corrupted : bool
+        Whether a lost packet ended it.
+    n_lost : int
+        Packets given up.
+    n_duplicates : int
+        Packets dropped because they came twice, or too late.
+
+    Examples
+    --------
+    >>> from ecgml.link import PacketStream
+    >>> asked = []
+    >>> stream = PacketStream(request=asked.append)
+    >>> [stream.receive(number, [0.1, 0.2]).size for number in (254, 0, 255)], asked
+    ([2, 0, 4], [255])
     """
 
     def __init__(
@@ -51,9 +74,27 @@ class PacketStream:
         self.n_lost = self.n_duplicates = 0
 
     def receive(self, number: int, samples: ArrayLike, *, touching: bool = True) -> Floats:
-        """Return the samples that are now in order, shape (leads, samples); there may be none.
+        """Take a packet as it arrives.
 
-        A packet without `touching` ends the recording before it. Later packets are ignored.
+        Parameters
+        ----------
+        number : int
+            The packet's counter.
+        samples : array, shape (leads, samples), or (samples,) for one lead
+            Its content.
+        touching : bool
+            False ends the recording before this packet. Later packets are ignored.
+
+        Returns
+        -------
+        ndarray, shape (leads, samples)
+            The samples that are now in order; there may be none.
+
+        Examples
+        --------
+        >>> from ecgml.link import PacketStream
+        >>> PacketStream().receive(7, [1, 2]).tolist()
+        [[1.0, 2.0]]
         """
         packet = np.atleast_2d(as_samples(samples))
         if packet.ndim != 2 or packet.shape != (self._shape or packet.shape):
@@ -80,7 +121,21 @@ class PacketStream:
         return self._released()
 
     def close(self) -> Floats:
-        """Stop waiting, and return what is left."""
+        """Stop waiting for missing packets, and end the recording.
+
+        Returns
+        -------
+        ndarray, shape (leads, samples)
+            What was still held back, with NaN for lost packets.
+
+        Examples
+        --------
+        >>> from ecgml.link import PacketStream
+        >>> stream = PacketStream(first=0)
+        >>> held_back = stream.receive(1, [5])
+        >>> stream.close().tolist()
+        [[nan, 5.0]]
+        """
         self._advance(self._newest + 1)
         self.ended = True
         return self._released()

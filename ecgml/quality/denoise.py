@@ -14,7 +14,32 @@ from ecgml.support.modelfile import ModelPath
 
 
 def denoise(record: Given, model: ModelPath | None = None, *, fs: float | None = None) -> Record:
-    """What the model takes the clean signal to be. In heavy noise it may invent or drop waves."""
+    """Give what the quality model takes the clean signal to be.
+
+    In heavy noise it may invent or drop waves. To measure, use the signal as it was recorded.
+
+    Parameters
+    ----------
+    record : Record, path or array
+        An array has leads in rows, and needs `fs`.
+    model : str or path, optional
+        As in `assess`. The baseline and a phone's model cannot denoise.
+    fs : float, optional
+        Samples a second, for an array or a file that states none.
+
+    Returns
+    -------
+    Record
+        Of the same rate, length and leads, in the model's band of 0.8 to 40 Hz. Gaps stay gaps.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> from ecgml.simulate import simulate
+    >>> noisy = simulate(10, 250, noise="muscle", snr_db=6).record
+    >>> ecgml.denoise(noisy)
+    Record(10 s at 250 Hz, leads ('II',), in mV)
+    """
     loaded = load_model(model)
     frontend = loaded.spec.frontend
     if frontend.scaling != "running" or loaded.spec.raw_rate_hz:

@@ -27,12 +27,26 @@ RECENT_S = 12.0
 
 
 class Monitor:
-    """Takes samples in chunks of any size. `finish` gives what `assess` would.
+    """Judge a recording while it is being made, from chunks of any size.
 
     Parameters
     ----------
-    leads : their names. Without them, the first chunk sets how many there are.
-    planned_s : how long the recording is meant to last, which `can_pass` needs to know
+    fs : float
+        Samples a second.
+    leads : sequence of str, optional
+        Their names. Without them, the first chunk sets how many leads there are.
+    planned_s : float
+        How long the recording is meant to last, which `can_pass` needs to know.
+    model : str or path, optional
+        As in `assess`.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> monitor = ecgml.Monitor(250, ["I"], planned_s=30)
+    >>> windows = monitor.push([0.0] * 250 * 15)  # 15 s with a finger off
+    >>> windows[-1].reason, monitor.can_pass
+    ('flat or lead off', False)
     """
 
     def __init__(
@@ -64,13 +78,35 @@ class Monitor:
 
     @property
     def duration_s(self) -> float:
+        """Seconds of signal so far."""
         return self._observer.n_samples / self.fs
 
     def push(self, samples: ArrayLike) -> list[Window]:
-        """Take samples shaped (leads, samples), or (samples,) for one lead.
+        """Take the next samples.
 
-        Returns the windows just finished, each at most 2 s after its end. With several leads, a
-        window is valid when enough of them are.
+        Parameters
+        ----------
+        samples : array, shape (leads, samples), or (samples,) for one lead
+            In any unit, with NaN where one is missing.
+
+        Returns
+        -------
+        list of Window
+            The windows just finished, each at most 2 s after its end. With several leads, a
+            window is valid when enough of them are.
+
+        Raises
+        ------
+        InputError
+            For a chunk of the wrong shape, or after `finish`. Earlier samples are kept.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> windows = ecgml.Monitor(250).push(simulate(10, 250).record.signal)
+        >>> windows[0].start_s, windows[0].end_s, windows[0].valid
+        (0.0, 2.0, True)
         """
         if self._result is not None:
             raise InputError(
@@ -86,13 +122,29 @@ class Monitor:
         return self._windows(steps[:, self._n_windows :])
 
     def finish(self) -> Assessment:
+        """End the recording. It may be called again.
+
+        Returns
+        -------
+        Assessment
+            What `assess` gives for the same samples, however they were cut.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> monitor = ecgml.Monitor(250)
+        >>> windows = monitor.push(simulate(10, 250).record.signal)
+        >>> monitor.finish().grade
+        'full'
+        """
         if self._result is None:
             self._result = judge(self._observer.finish(), self._model.spec)
         return self._result
 
     @property
     def heart_rate_bpm(self) -> float | None:
-        """Over the last few seconds."""
+        """The heart rate over the last 12 s, or None."""
         return self._recently()[1]
 
     @property
@@ -114,7 +166,7 @@ class Monitor:
 
     @property
     def can_pass(self) -> bool:
-        """False from the window on after which no signal could save a recording of `planned_s`."""
+        """False as soon as no further signal could save a recording of `planned_s`."""
         total_s = max(self.planned_s, self.duration_s)
         return can_still_pass(self._bad, self._dead, self._longest_run, total_s, self._model.spec)
 

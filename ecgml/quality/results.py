@@ -22,13 +22,34 @@ _COLOURS = dict(zip(GRADES, ("#e69f00", "#f0e442", "#bfe3c6"), strict=True))
 
 @dataclass(frozen=True)
 class Window:
+    """The verdict on 2 s of signal. One window starts every 0.5 s.
+
+    Attributes
+    ----------
+    start_s : float
+        Seconds from the start of the recording.
+    end_s : float
+        The same for its end.
+    score : float
+        From 0 to 1; higher is better.
+    valid : bool
+        Whether the grade is not "unusable".
+    reason : str or None
+        Why it is unusable: "noise", "no heartbeat", "clipping", "flat or lead off" or
+        "missing samples".
+    grade : str
+        "full", "rhythm" or "unusable".
+    artefacts : tuple of str
+        What spoils the signal, worst first.
+    """
+
     start_s: float
     end_s: float
     score: float
     valid: bool
     reason: str | None
     grade: str
-    artefacts: tuple[str, ...]  # worst first
+    artefacts: tuple[str, ...]
 
 
 class Windows(Sequence[Window]):
@@ -104,11 +125,35 @@ class _ComparedByValue:
 
 @dataclass(frozen=True, eq=False)
 class LeadAssessment(_ComparedByValue):
+    """The verdict on one lead.
+
+    Attributes
+    ----------
+    name : str or None
+        None where the record's leads have no names.
+    valid : bool
+        Whether the grade is not "unusable".
+    score : float
+        From 0 to 1; higher is better.
+    reason : str or None
+        Why it is unusable: a window's reason, or "too short".
+    inverted : bool or None
+        Whether it is upside down. Known only for a lead named I with some usable signal.
+    peaks : ndarray of int
+        The sample of each beat that this lead shows.
+    windows : sequence of Window
+        The verdict on each of its windows.
+    grade : str
+        "full", "rhythm" or "unusable".
+    artefacts : tuple of str
+        What spoils the signal, worst first.
+    """
+
     name: str | None
     valid: bool
     score: float
     reason: str | None
-    inverted: bool | None  # known only for a lead I with some valid signal
+    inverted: bool | None
     peaks: Ints
     windows: Windows
     grade: str
@@ -118,28 +163,79 @@ class LeadAssessment(_ComparedByValue):
         return notebook.short_repr(self, "name", "grade", "score", "reason", "artefacts")
 
     def to_frame(self) -> "DataFrame":
-        """A row for each window."""
+        """Give this lead's windows as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each window, and a column for each of its fields.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> len(ecgml.assess(simulate(10, 250).record).leads[0].to_frame())
+        17
+        """
         return self.windows.to_frame()
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment(_ComparedByValue):
+    """What can be read from a recording, as `assess` and `Monitor.finish` give it.
+
+    Attributes
+    ----------
+    grade : str
+        "full" where P, QRS and T can be read, "rhythm" where only the beats can, or "unusable".
+    valid : bool
+        Whether the grade is not "unusable".
+    reason : str or None
+        Why it is unusable: a window's reason, or "too short".
+    artefacts : tuple of str
+        What spoils the signal, worst first: "mains hum", "muscle", "baseline wander", "motion".
+    score : float
+        From 0 to 1; higher is better.
+    advice : str
+        What the patient should do.
+    needs_review : bool
+        A stretch may show illness, so a doctor should look, whether or not it is usable.
+    heart_rate_bpm : float or None
+        From the trusted intervals; None where there are too few.
+    usable_fraction : float
+        The share of the time that is usable.
+    usable_stretches : tuple of (float, float)
+        The start and end of each usable part, in seconds.
+    review_stretches : tuple of (float, float)
+        The same for each part that a doctor should see.
+    peaks : ndarray of int
+        The sample of every beat found, in unusable parts too, where some are false.
+    peak_times_s : ndarray of float
+        The same beats in seconds, finer than a sample.
+    interval_trusted : ndarray of bool
+        For each beat but the last: it and the next are right, and none lies between them.
+    leads : tuple of LeadAssessment
+        The verdict on each lead, with its windows.
+    window_grades : ndarray of int
+        The grade of all leads together in each window: 0 unusable, 1 rhythm, 2 full.
+        It is left out of JSON.
+    """
+
     valid: bool
-    score: float  # from 0 to 1; higher is better
+    score: float
     reason: str | None
     advice: str
-    needs_review: bool  # a stretch may show illness, so a doctor should look, valid or not
+    needs_review: bool
     heart_rate_bpm: float | None
     usable_fraction: float
     usable_stretches: tuple[Stretch, ...]
     review_stretches: tuple[Stretch, ...]
-    peaks: Ints  # every beat found, in rejected stretches too
+    peaks: Ints
     leads: tuple[LeadAssessment, ...]
     # With defaults that promise the least, for programs that build an Assessment without them.
-    grade: str = UNUSABLE  # what can be read: "full", "rhythm" or "unusable"
-    artefacts: tuple[str, ...] = ()  # what spoils the signal, worst first
-    peak_times_s: Floats = field(default_factory=lambda: np.empty(0))  # finer than a sample
-    # From each beat to the next: both are right, and none lies between them.
+    grade: str = UNUSABLE
+    artefacts: tuple[str, ...] = ()
+    peak_times_s: Floats = field(default_factory=lambda: np.empty(0))
     interval_trusted: Bools = field(default_factory=lambda: np.empty(0, bool))
     window_grades: Ints = field(default_factory=lambda: np.empty(0, int), metadata=NOT_IN_JSON)
 
@@ -148,7 +244,20 @@ class Assessment(_ComparedByValue):
             object.__setattr__(self, "grade", RHYTHM)
 
     def to_dict(self) -> dict[str, Any]:
-        """The same fields, as JSON can hold them."""
+        """Give the fields as JSON can hold them.
+
+        Returns
+        -------
+        dict
+            Lists in place of arrays and tuples, and None in place of NaN.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> ecgml.assess(simulate(10, 250).record).to_dict()["leads"][0]["name"]
+        'II'
+        """
         return dict(plain(self))
 
     def __repr__(self) -> str:
@@ -156,7 +265,20 @@ class Assessment(_ComparedByValue):
         return notebook.short_repr(self, *shown)
 
     def to_frame(self) -> "DataFrame":
-        """A row for each window of each lead."""
+        """Give the windows of all leads as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each window of each lead.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> list(ecgml.assess(simulate(10, 250).record).to_frame())
+        ['lead', 'start_s', 'end_s', 'score', 'valid', 'reason', 'grade', 'artefacts']
+        """
         names = notebook.row_names([lead.name for lead in self.leads])
         pairs = zip(names, self.leads, strict=True)
         rows = ((name, *vars(one).values()) for name, lead in pairs for one in lead.windows)

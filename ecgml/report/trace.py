@@ -49,7 +49,28 @@ def thin_recording(recording: Recording) -> Thinned | Record:
 
 
 def plot(record: Given, result: Assessment | None = None, *, fs: float | None = None) -> Figure:
-    """Draw each lead of a record with the result that `assess` gave for it, or gives now."""
+    """Draw each lead with its beats marked, and shade all that is not graded `full`.
+
+    Parameters
+    ----------
+    record : Record, path or array
+        An array has leads in rows, and needs `fs`. The first 16 leads are drawn.
+    result : Assessment, optional
+        What `assess` gave for this record. Without it, the record is assessed now.
+    fs : float, optional
+        Samples a second, for an array or a file that states none.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        No window is opened. Save it, or let a notebook show it.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> from ecgml.simulate import simulate
+    >>> ecgml.plot(simulate(10, 250).record).savefig("trace.png")
+    """
     record = as_record(record, fs)
     result, (n_leads, n_samples) = result or assess(record), record.signal.shape
     if n_leads != len(result.leads) or result.peaks.max(initial=-1) >= max(n_samples, 1):

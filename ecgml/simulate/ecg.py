@@ -15,9 +15,21 @@ from ecgml.support.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Simulation:
+    """A simulated recording, and the truth about it.
+
+    Attributes
+    ----------
+    record : Record
+        The signal with its noise, in mV.
+    beats : ndarray of int
+        The sample of each R wave.
+    clean : ndarray, shape (leads, samples)
+        The signal before noise was added.
+    """
+
     record: Record
-    beats: Ints  # sample of each R wave
-    clean: Floats  # the signal before noise was added
+    beats: Ints
+    clean: Floats
 
 
 def simulate(
@@ -33,10 +45,43 @@ def simulate(
     snr_db: float = 12.0,
     seed: int = 0,
 ) -> Simulation:
-    """Simulate standard leads in mV. The seed picks the person and the noise, at any `fs`.
+    """Simulate an ECG whose beats are known.
 
-    `pauses` lists (start_s, length_s): the interval around `start_s` lasts `length_s`.
-    `snr_db` is defined in `add_noise`.
+    Parameters
+    ----------
+    duration_s : float
+        The length in seconds.
+    fs : float
+        Samples a second.
+    leads : sequence of str
+        Any of the twelve standard leads.
+    rhythm : str
+        One of `RHYTHMS`: "sinus", "ectopic", "irregular", "block", "paced", or the ventricular
+        "tachycardia", "flutter" and "fibrillation".
+    rate_bpm : float, optional
+        By default, a usual rate for that rhythm.
+    pauses : sequence of (float, float)
+        Pairs of (start_s, length_s): the interval around `start_s` lasts `length_s`.
+    t_wave_gain : float
+        The size of the T waves, against the usual.
+    noise : str, optional
+        One of `NOISES`, added all through.
+    snr_db : float
+        The size of that noise, as in `add_noise`.
+    seed : int
+        Picks the person and the noise. The person is the same at any `fs`.
+
+    Returns
+    -------
+    Simulation
+        The record, its beats, and the signal without noise.
+
+    Examples
+    --------
+    >>> from ecgml.simulate import simulate
+    >>> made = simulate(10, 250, leads=["I", "V1"], rate_bpm=66)
+    >>> made.record, len(made.beats)
+    (Record(10 s at 250 Hz, leads ('I', 'V1'), in mV), 11)
     """
     names = [canonical_name(name) for name in leads]
     if rhythm not in RHYTHMS:

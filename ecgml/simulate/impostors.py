@@ -30,7 +30,32 @@ NEVER_TRAINED = "impedance"
 
 
 def impostor(kind: str, duration_s: float, fs: float, rng: np.random.Generator) -> Floats:
-    """Return one random example of `kind`, of unit standard deviation."""
+    """Simulate a signal that is no ECG, but might pass for one.
+
+    Parameters
+    ----------
+    kind : str
+        One of `IMPOSTORS`, such as "pulse", "breathing" or "sine".
+    duration_s : float
+        The length in seconds.
+    fs : float
+        Samples a second.
+    rng : numpy.random.Generator
+        The source of chance.
+
+    Returns
+    -------
+    ndarray, shape (samples,)
+        One random example, of unit standard deviation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ecgml
+    >>> from ecgml.simulate import impostor
+    >>> ecgml.assess(impostor("breathing", 30, 250, np.random.default_rng(0)), fs=250).grade
+    'unusable'
+    """
     time_s = np.arange(round(duration_s * fs)) / fs
     # Half of the test tones lie where hearts do, which is the hard case.
     tone_hz = rng.uniform(0.8, 7) if rng.random() < 0.5 else np.exp(rng.uniform(-1.5, 4.1))

@@ -19,7 +19,33 @@ def drift(time_s: Floats, speed_hz: float, rng: np.random.Generator) -> Floats:
 
 
 def make_noise(kind: str, n_samples: int, fs: float, rng: np.random.Generator) -> Floats:
-    """Return noise with unit power."""
+    """Make noise of one kind.
+
+    Parameters
+    ----------
+    kind : str
+        One of `NOISES`: "baseline", "muscle", "motion", "mains", "white", "pink", "spikes" or
+        "contact".
+    n_samples : int
+        The length.
+    fs : float
+        Samples a second.
+    rng : numpy.random.Generator
+        The source of chance.
+
+    Returns
+    -------
+    ndarray, shape (n_samples,)
+        Noise of unit power.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ecgml.simulate import make_noise
+    >>> noise = make_noise("muscle", 1000, 250, np.random.default_rng(0))
+    >>> round(float(np.mean(noise**2)), 6)
+    1.0
+    """
     time_s = np.arange(n_samples) / fs
     white = rng.standard_normal(n_samples)
     if kind == "baseline":
@@ -60,7 +86,36 @@ def noise_rms_for(amplitude: float, snr_db: float) -> float:
 def add_noise(
     signal: Floats, fs: float, kind: str, snr_db: float, beats: Ints, rng: np.random.Generator
 ) -> Floats:
-    """Add independent noise to each lead, at `snr_db` as `noise_rms_for` defines it."""
+    """Add independent noise to each lead, in proportion to its beats.
+
+    Parameters
+    ----------
+    signal : ndarray, shape (leads, samples)
+        It is not changed.
+    fs : float
+        Samples a second.
+    kind : str
+        One of `NOISES`.
+    snr_db : float
+        As in the MIT-BIH Noise Stress Test, signal power is the squared QRS amplitude over 8.
+    beats : ndarray of int
+        The samples at which that amplitude is measured.
+    rng : numpy.random.Generator
+        The source of chance.
+
+    Returns
+    -------
+    ndarray, shape (leads, samples)
+        The noisy signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ecgml.simulate import add_noise, simulate
+    >>> made = simulate(10, 250)
+    >>> add_noise(made.clean, 250, "motion", 6, made.beats, np.random.default_rng(0)).shape
+    (1, 2500)
+    """
     sizes = [noise_rms_for(qrs_amplitude(lead, fs, beats), snr_db) for lead in signal]
     return np.asarray(
         signal + [size * make_noise(kind, signal.shape[1], fs, rng) for size in sizes]
