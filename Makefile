@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 # The networks are small: threads in each process only get in each other's way.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: demo test lint browser benchmark
+.PHONY: demo test lint docs pictures browser benchmark
 
 demo: .venv/.train
 	$(BIN)/ecgml demo
@@ -12,11 +12,18 @@ demo: .venv/.train
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-lint: .venv/.dev
+lint: .venv/.dev docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, as site/index.html. Any warning fails it.
+docs: .venv/.dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+pictures: .venv/.dev
+	PYTHONPATH=tests $(BIN)/python docs/pictures.py
 
 # onnxruntime-web, for `ecgml monitor --web --ort` and the browser tests.
 browser:

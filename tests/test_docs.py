@@ -1,5 +1,6 @@
 import re
 import shlex
+import textwrap
 
 import pytest
 import typer.main
@@ -10,6 +11,7 @@ from ecgml.simulate import simulate
 from helpers import ROOT, example_files
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES.remove(ROOT / "docs/tutorial.md")  # it has a test of its own
 # These need a network, a device or a trained model, or run until stopped.
 NOT_RUN = ("download", "--serial", "--web", "--mobile", "runs/", "store", "--url")
 
@@ -51,3 +53,11 @@ def test_the_demo(cli, tmp_path, monkeypatch):
     assert (run.status, "R-peak F1" in run.out) == (0, True)
     assert re.findall(r"Verdict +(.*?) *\n", run.out) == ["Usable", "Not usable: noise"]
     assert ecgml.assess(simulate(10, 250).record, tmp_path / "model.onnx").leads
+
+
+def test_a_command_is_one_module_and_one_entry(cli, tmp_path, monkeypatch):
+    (recipe,) = re.findall(r"```py\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.DOTALL)
+    (tmp_path / "length.py").write_text(textwrap.dedent(recipe))
+    monkeypatch.setattr("ecgml.cli.__path__", [*ecgml.cli.__path__, str(tmp_path)])
+    monkeypatch.setattr("ecgml.cli.COMMANDS", (*ecgml.cli.COMMANDS, "length"))
+    assert cli("length", example_files(tmp_path) / "walk.csv", "--fs", 500).out == "15.0\n"
