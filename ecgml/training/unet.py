@@ -34,18 +34,30 @@ class UNet(nn.Module):
         self.last = Conv(fine, n_out * STRIDE, 3)
 
     def forward(self, signal: Tensor) -> Tensor:
+        fine, coarse = self.encoded(self.as_image(signal))
+        context = torch.relu(self.widened(coarse, slice(None)))
+        return interleaved(self.decoded(fine, context), STRIDE, signal)
+
+    def as_image(self, signal: Tensor) -> Tensor:
         image = padded_image(signal, STRIDE**2)
-        if self.training:
-            image = image.contiguous(memory_format=torch.channels_last)
+        return image.contiguous(memory_format=torch.channels_last) if self.training else image
+
+    def encoded(self, image: Tensor) -> tuple[Tensor, Tensor]:
         fine = self.first(image)
         for encode in self.encode:
             fine = fine + encode(torch.relu(fine))
-        coarse = self.down(torch.relu(fine))
-        for spread, mix in zip(self.spread, self.mix, strict=True):
+        return fine, self.down(torch.relu(fine))
+
+    def widened(self, coarse: Tensor, blocks: slice) -> Tensor:
+        for spread, mix in list(zip(self.spread, self.mix, strict=True))[blocks]:
             coarse = coarse + mix(torch.relu(spread(coarse)))
-        context = functional.interpolate(self.up(torch.relu(coarse)), scale_factor=(1.0, STRIDE))
+        return coarse
+
+    def decoded(self, fine: Tensor, context: Tensor) -> Tensor:
+        context = functional.interpolate(self.up(context), scale_factor=(1.0, STRIDE))
         gate, shift = context[:, : self.first.out_channels], context[:, self.first.out_channels :]
         fine = fine * (1 + gate) + shift
         for decode in self.decode:
             fine = fine + decode(torch.relu(fine))
-        return interleaved(self.last(fine), STRIDE, signal)
+        phases: Tensor = self.last(fine)
+        return phases
