@@ -7,7 +7,7 @@ from ecgml.datasets.base import Entry, Example, hashed_split, read_whole
 from ecgml.datasets.tables import read_label_table
 from ecgml.datasets.wfdb_folder import headers, wfdb_entry
 from ecgml.errors import InputError
-from ecgml.io.code import CODE_FS_HZ, open_code, read_tracing
+from ecgml.io.code import CODE_FS_HZ, open_code, read_tracing, without_padding
 from ecgml.io.recording import about
 from ecgml.leads import STANDARD_LEADS
 from ecgml.record import Record
@@ -55,7 +55,8 @@ def samitrop(folder: Path, mv_per_unit: float) -> list[Entry]:
 
     def load(header: Path) -> Example:
         stored = read_whole(header)  # its header says mV, but the numbers are in CODE's unit
-        return Example(Record(stored.signal * mv_per_unit, stored.fs, stored.leads), upright=True)
+        signal = without_padding(stored.signal) * mv_per_unit
+        return Example(Record(signal, stored.fs, stored.leads), upright=True)
 
     files = _hdf5_files(folder)
     if not files:

@@ -18,6 +18,7 @@ CODE_FS_HZ = 400.0
 # The documented unit contradicts itself; users' comparisons best support this one.
 CODE_MV_PER_UNIT = 0.5
 MAX_TRACING_SAMPLES = 2**22
+RINGING_SAMPLES = 22
 
 
 @contextmanager
@@ -48,7 +49,7 @@ def read_tracing(file: Any, index: int) -> Floats:
     check_size(len(STANDARD_LEADS), file["tracings"].shape[1] / CODE_FS_HZ)
     if file["tracings"].shape[1] > MAX_TRACING_SAMPLES:
         raise InputError("Its tracings are over the limit of 2.9 hours. Save them as WFDB.")
-    return _in_standard_order(_without_padding(np.asarray(file["tracings"][index], np.float32).T))
+    return _in_standard_order(without_padding(np.asarray(file["tracings"][index], np.float32).T))
 
 
 def _check_layout(file: Any) -> None:
@@ -68,9 +69,26 @@ def count_tracings(file: Any) -> int:
     return count - bool(filler and file["exam_id"][-1] == 0 and not file["tracings"][-1].any())
 
 
-def _without_padding(tracing: Floats) -> Floats:
+def without_padding(tracing: Floats) -> Floats:
+    """Cut off the zeros at either end of (leads, samples), and the step that they may leave."""
     live = np.flatnonzero((tracing != 0).any(axis=0))
-    return tracing[:, live[0] : live[-1] + 1] if len(live) else tracing
+    if len(live):
+        tracing = tracing[:, live[0] : live[-1] + 1]
+    first, last = (RINGING_SAMPLES * _rings(end) for end in (tracing, tracing[:, ::-1]))
+    return tracing[:, first : tracing.shape[1] - last]
+
+
+def _rings(tracing: Floats) -> bool:
+    """Some were padded before they were resampled. Those start with 12 samples of growing
+    ripple, and then step to each lead's offset, which can be many times a QRS.
+    """
+    if tracing.shape[1] <= 2 * RINGING_SAMPLES:
+        return False
+    lead = tracing[np.abs(tracing[:, 14]).argmax(), :16]
+    faintest, ripple, step = (np.abs(part).max() for part in (lead[:3], lead[3:9], lead[13:]))
+    swings = np.count_nonzero(np.diff(np.sign(lead[:12][lead[:12] != 0])))
+    grows = faintest < 0.01 * step and 3 * faintest < ripple < 0.07 * step
+    return bool(grows and swings >= 4)
 
 
 def _in_standard_order(tracing: Floats) -> Floats:
