@@ -7,7 +7,7 @@ import numpy as np
 from ecgml.leads import LIMB_WEIGHTS, STANDARD_LEADS
 from ecgml.measuring.delineate import POINTS
 from ecgml.measuring.results import Intervals
-from ecgml.support.arrays import Floats, median
+from ecgml.support.arrays import Floats, known_median, median
 
 _SPANS = {
     "pr_ms": ("p_onset", "qrs_onset", "most beats show no P wave"),
@@ -56,14 +56,15 @@ def frontal_axis(filtered: Floats, names: list[str | None], points: Floats) -> f
     whole = np.isfinite(edges).any(axis=0).all(axis=0)
     if not whole.any():
         return "no QRS could be outlined"
-    spans = np.nanmedian(edges[:, :, whole], axis=0).astype(int).T
+    onsets, offsets = known_median(edges[:, :, whole].transpose(1, 2, 0)).astype(int).tolist()
+    leads = filtered[limbs]
     complexes = [
-        filtered[limbs, start : stop + 1] - filtered[limbs, start, None] for start, stop in spans
+        leads[:, onset : offset + 1] - leads[:, onset, None]
+        for onset, offset in zip(onsets, offsets, strict=True)
     ]
-    net = np.median([one.sum(axis=1) for one in complexes], axis=0)
-    if np.abs(net).max() <= MIN_NET_AREA * np.median(
-        [np.abs(one).sum(axis=1).max() for one in complexes]
-    ):
+    net = known_median(np.array([one.sum(axis=1) for one in complexes]).T)
+    gross = median([np.abs(one).sum(axis=1).max() for one in complexes])
+    if np.abs(net).max() <= MIN_NET_AREA * gross:
         return "the QRS is as much up as down in every limb lead"
     weights = LIMB_WEIGHTS[[STANDARD_LEADS.index(names[at] or "") for at in limbs]]
     lead_i, lead_ii = np.linalg.lstsq(weights, net)[0]

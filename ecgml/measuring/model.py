@@ -17,8 +17,14 @@ def network_input(filtered: Floats, rate_hz: float) -> Floats:
     """From (leads, samples): the signal over its running size, and with small waves magnified."""
     reach = round(SCALE_REACH_S * rate_hz)
     power = running_mean(np.square(filtered, dtype=np.float64), reach, reach)
-    scaled = (filtered / np.sqrt(power + 1e-60)).astype(np.float32)
-    return np.stack([0.5 * scaled, np.arcsinh(4 * scaled) / 2], 1)
+    power += 1e-60
+    inputs = np.empty((len(filtered), N_INPUTS, filtered.shape[1]), np.float32)
+    np.divide(filtered, np.sqrt(power, out=power), out=inputs[:, 0])
+    size = 4 * np.abs(inputs[:, 0])
+    # This is arcsinh, for which NumPy has no quick float32 loop.
+    np.copysign(np.log(size + np.sqrt(size * size + 1)), inputs[:, 0], out=inputs[:, 1])
+    inputs *= 0.5
+    return inputs
 
 
 class WaveModel:

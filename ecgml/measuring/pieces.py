@@ -40,9 +40,11 @@ class Piece:
     def in_recording(self, places: Floats) -> Floats:
         """And back, for shape (leads, ...). A flat lead has no waves, and a gap has none either."""
         samples = np.minimum(places / self.ratio, self.raw.shape[1] - 1)
-        for own, lead in zip(samples, self.raw, strict=True):
-            values = np.where(np.isnan(own), np.nan, lead[np.rint(np.nan_to_num(own)).astype(int)])
-            own[np.isnan(values) | (np.fmax.reduce(values) == np.fmin.reduce(values))] = np.nan
+        at = np.rint(np.fmax(samples, 0)).astype(int).reshape(len(samples), -1)
+        values = np.take_along_axis(self.raw, at, axis=1)
+        values[np.isnan(samples).reshape(at.shape)] = np.nan
+        flat = np.fmax.reduce(values, axis=1) == np.fmin.reduce(values, axis=1)
+        samples[(np.isnan(values) | flat[:, None]).reshape(samples.shape)] = np.nan
         return np.asarray(samples + self.start)
 
 

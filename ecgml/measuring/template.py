@@ -22,32 +22,36 @@ class Deconvolution:
 def deconvolve(signal: Floats, fs: float, beats: Ints) -> Deconvolution:
     """Estimate template, times and amplitudes in turn, starting from two or more `beats`."""
     interval = median(np.diff(beats))
-    before, after = (
-        round(min(BEFORE_S * fs, 0.4 * interval)),
-        round(min(AFTER_S * fs, 0.6 * interval)),
-    )
+    before = round(min(BEFORE_S * fs, 0.4 * interval))
+    after = round(min(AFTER_S * fs, 0.6 * interval))
     reach, lags = max(1, round(MAX_SHIFT_S * fs)), np.arange(-before, after)
     pad = before + after + (ROUNDS + 1) * reach
-    padded, inside = np.pad(signal, pad), np.pad(np.ones(len(signal)), pad)
+    padded, inside = np.zeros((2, len(signal) + 2 * pad))
+    padded[pad:-pad], inside[pad:-pad] = signal, 1
     times, amplitudes = beats + pad, np.ones(len(beats))
     template = np.median(padded[times[:, None] + lags], axis=0)
 
+    wide_lags, rows = np.arange(-before - reach, after + reach), np.arange(len(beats))
+    alone = np.empty((len(beats), len(wide_lags)))
+    shifted = np.lib.stride_tricks.sliding_window_view(alone, len(lags), axis=1)
+    fitted = amplitudes[:, None] * template
+
     def rebuilt() -> Floats:
-        places, values = (times[:, None] + lags).ravel(), np.outer(amplitudes, template).ravel()
-        return np.bincount(places, values, len(padded)).astype(float)
+        places = (times[:, None] + lags).ravel()
+        return np.asarray(np.bincount(places, fitted.ravel(), len(padded)), float)
 
     for _ in range(ROUNDS):
         # Each beat is judged with its neighbours taken away, since they may overlap it.
-        rest = (padded - rebuilt()) * inside
-        alone = rest[times[:, None] + np.arange(-before - reach, after + reach)]
-        alone[:, reach:-reach] += np.outer(amplitudes, template)
-        shifted = np.lib.stride_tricks.sliding_window_view(alone, len(lags), axis=1)
-        best = (shifted @ template).argmax(axis=1)
-        times, own = times + best - reach, shifted[np.arange(len(times)), best]
+        alone[:] = ((padded - rebuilt()) * inside).take(times[:, None] + wide_lags)
+        alone[:, reach:-reach] += fitted
+        best = np.vecdot(shifted, template).argmax(axis=1)
+        times, own = times + best - reach, shifted[rows, best]
         amplitudes = own @ template / (template @ template + 1e-300)
         amplitudes /= median(np.abs(amplitudes)) or 1
         # A beat with an artefact in it counts for little.
-        misfit = np.square(own - np.outer(amplitudes, template)).mean(axis=1) + 1e-300
+        errors = own - amplitudes[:, None] * template
+        misfit = np.vecdot(errors, errors) + 1e-300
         weights = amplitudes * np.minimum(median(misfit) / misfit, 1)
         template = weights @ own / (weights @ amplitudes + 1e-300)
+        fitted = amplitudes[:, None] * template
     return Deconvolution(template, before, times - pad, amplitudes, rebuilt()[pad:-pad])

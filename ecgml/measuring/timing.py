@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ecgml.support.arrays import Bools, Floats, Ints, neighbourhoods
+from ecgml.support.arrays import Bools, Floats, Ints, known_median, neighbourhoods
 
 USUAL_REACH, SPREAD_REACH = 8, 30  # in beats
 # A limit is the share of an interval by which a normal beat may be early.
@@ -131,6 +131,5 @@ def _near(values: Floats, reach: int) -> Floats:
 
 def _running_median(values: Floats, reach: int) -> tuple[Floats, Ints]:
     """Over those that are known; and how many they are."""
-    near, rows = np.sort(_near(values, reach), axis=1), np.arange(len(values))
-    count = np.isfinite(near).sum(axis=1)
-    return (near[rows, (count - 1) // 2] + near[rows, count // 2]) / 2, count
+    near = _near(values, reach)
+    return known_median(near), np.isfinite(near).sum(axis=1)

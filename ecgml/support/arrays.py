@@ -46,6 +46,14 @@ def median(values: ArrayLike) -> float:
     return float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 
 
+def known_median(values: Floats) -> Floats:
+    """Along the last axis, passing over NaN. It is NumPy's `nanmedian`, without its cost."""
+    ranked = np.sort(values.reshape(-1, values.shape[-1]))
+    rows, count = np.arange(len(ranked)), (~np.isnan(ranked)).sum(axis=1)
+    middles = (ranked[rows, (count - 1) // 2] + ranked[rows, count // 2]) / 2
+    return np.asarray(middles.reshape(values.shape[:-1]))
+
+
 def edge_padded(signal: Floats, start: int, stop: int, dtype: DTypeLike) -> Floats:
     """`signal[..., start:stop]`, holding the end values where the slice is outside."""
     padded = np.empty((*signal.shape[:-1], stop - start), dtype)
