@@ -2,13 +2,10 @@
 
 import csv
 import io
-import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -129,6 +126,10 @@ def run_job(job: Job, items: Sequence[Item], jobs: int, scheduler: str | None) -
 
 
 def _in_processes(job: Job, tasks: Iterator[Sequence[Item]], jobs: int) -> Iterator[str]:
+    import multiprocessing
+    from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+    from concurrent.futures.process import BrokenProcessPool
+
     # Spawned, since a fork would copy ONNX Runtime's and the progress bar's threads half-way.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
     try:
@@ -148,6 +149,8 @@ def _in_processes(job: Job, tasks: Iterator[Sequence[Item]], jobs: int) -> Itera
 
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    import multiprocessing
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
