@@ -15,6 +15,9 @@ from ecgml.training.stream.steps import Steps
 from ecgml.training.stream.stream import TINY, Stream
 from ecgml.training.stream.tensors import ROWS, Value, beside, stacked
 
+# The gap between a QRS's two deflections is measured so finely, and then put in a class.
+GAP_STEPS, GAP_CLASS_RATIO = 4, 1.2
+
 
 @dataclass(frozen=True)
 class Beats:
@@ -52,8 +55,8 @@ def choose_beats(
         )
     found = (strength >= spec.thresholds.min_peak).as_float()
     if spec.grades:
-        moved = _belong_on_rival(stream, candidates, strength, found * unmoved)
-        position += (candidates.rival_position - position) * moved
+        offset = candidates.rival_position - candidates.position
+        position += offset * _belong_on_rival(stream, candidates, offset, strength, found * unmoved)
     return Beats(found, position, strength, step, usual_size)
 
 
@@ -151,20 +154,24 @@ def _opposites(stream: Stream, candidates: Candidates, filtered: Value) -> tuple
 
 
 def _belong_on_rival(
-    stream: Stream, candidates: Candidates, strength: Value, found: Value
+    stream: Stream, candidates: Candidates, offset: Value, strength: Value, found: Value
 ) -> Value:
     """Each way to mark a QRS has a credit. Marking its other deflection has the opposite one."""
-    lags = rival_lags(stream)
-    rival_upward, upward, lag = (
-        one.ravel() for one in np.meshgrid([0, 1], [0, 1], lags, indexing="ij")
+    reach = int(rival_lags(stream).max() + 1) * GAP_STEPS
+    offsets = np.arange(-reach, reach + 1) / GAP_STEPS
+    classes = np.rint(np.log(np.maximum(np.abs(offsets), 1)) / np.log(GAP_CLASS_RATIO))
+    kinds, kind_of = np.unique(np.sign(offsets + 0.01) * (classes + 1), return_inverse=True)
+    rival_upward, upward, kind = (
+        one.ravel() for one in np.meshgrid([0, 1], [0, 1], kinds, indexing="ij")
     )
-    signs = np.where(lag < 0, 2 * upward + rival_upward, upward + 2 * rival_upward)
-    alike = np.abs(np.log(np.abs(lag[:, None] / lag))) < np.log(fiducial.MAX_GAP_RATIO)
-    shared = (alike & (signs[:, None] == signs)) * np.sign(lag[:, None] * lag).astype(float)
-    credits = stream.slot(len(lag))
+    signs = np.where(kind < 0, 2 * upward + rival_upward, upward + 2 * rival_upward)
+    alike = GAP_CLASS_RATIO ** np.abs(np.abs(kind[:, None]) - np.abs(kind)) < fiducial.MAX_GAP_RATIO
+    shared = (alike & (signs[:, None] == signs)) * np.sign(kind[:, None] * kind)
+    credits = stream.slot(len(kind))
     bends = stacked(candidates.bend, candidates.rival_bend)
-    way = (np.array([[1.0, 2.0]]) * len(lags) @ (bends > 0.0).as_float()).as_index()
-    way += candidates.rival_lag
+    case = stacked(offset, (bends > 0.0).as_float())
+    case = np.array([[GAP_STEPS, len(offsets), 2.0 * len(offsets)]]) @ case + (reach + 0.5)
+    way = case.as_index().look_up((np.arange(4)[:, None] * len(kinds) + kind_of).ravel())
     own, rival = (abs(bends) + TINY).split([1, 1], ROWS)
     bluntness = (own / rival).op("Min", 2 / fiducial.MIN_SHARPNESS)
     twofold = found * (bluntness < 1 / fiducial.MIN_SHARPNESS).as_float()

@@ -45,7 +45,8 @@ class LayerByLayer:
         unread = self.lead_in - FINE_STRIDE * self._n_early - net.filters.back
         filters = np.pad(_weights(net.filters), ((0, 0), (0, 0), (unread, 0)))
         waves = scaled.op("Conv", filters, strides=[FINE_STRIDE], pads=[0, net.filters.ahead])
-        fine = self._conv(first, abs(waves)).op("Relu")
+        waves *= self._begun(self._n_early)
+        fine = self._conv(first, abs(waves)).op("Relu") * self._begun(second.back)
         fine = (self._conv(second, fine) + fine[second.back :]).op("Relu")
         by_block = _weights(net.level).reshape(-1, 1, net.stride // BLOCK, BLOCK).sum(axis=3)
         by_block = np.pad(by_block, ((0, 0), (0, 0), (self.lead_in // BLOCK, 0)))
@@ -62,9 +63,15 @@ class LayerByLayer:
         coarse = coarse.op("Relu")
         fine += repeated(self._conv(net.up, coarse), COARSE_STRIDE)
         for decode in _convs(net.decode):  # what they get wrong at their start is in the margin
-            fine = (self._conv(decode, fine, decode.back) + fine).op("Relu")
+            fine = (self._conv(decode, fine * self._begun(), decode.back) + fine).op("Relu")
         peak = self._conv(net.peaks, fine, exact=True).transposed().in_rows(1).op("Sigmoid")
+        peak *= self.stream.begun(self.stream.width, self.stream.step)
         return self._heads(peak, fine, coarse)
+
+    def _begun(self, n_early: int = 0) -> Value:
+        """For the fine layers, which see zeros before the recording, as the coarse ones do."""
+        stream = self.stream
+        return stream.begun(n_early + stream.width // FINE_STRIDE, stream.step // FINE_STRIDE)
 
     def _heads(self, peak: Value, fine: Value, coarse: Value) -> Heads:
         net = self.network

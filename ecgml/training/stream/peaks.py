@@ -21,7 +21,6 @@ class Candidates:
     position: Value
     size: Value
     bend: Value  # its sharpness, with its sign
-    rival_lag: Value  # an index into `rival_lags`
     rival_position: Value
     rival_bend: Value
 
@@ -59,7 +58,7 @@ def find_candidates(
     return Candidates(
         strength * own_size.op("Sign"),
         (crest < stream.step).as_float(),
-        *(sample, own_position, own_size, own_bend, lag, rival_position, rival_bend),
+        *(sample, own_position, own_size, own_bend, rival_position, rival_bend),
     )
 
 
