@@ -64,7 +64,9 @@ class Inspection:
         present = self._share(self.known)
         levels = self._mean(self.known.where(self.signal, 0.0)) / present.op("Max", 1e-6)
         swung = railed_steps(stream, self.signal, self.first_step, levels, bottom, top)
-        clipped = self._share(self._on_rails(bottom, top))[-span:].op(
+        row = FAULTS.index("clipped")
+        was_on_rail = earlier.rows(row, row + 1)[1 - span : 2 - span] >= 1.0
+        clipped = self._share(self._on_rails(bottom, top, was_on_rail))[-span:].op(
             "Max", self._overflows(top - bottom), swung.padded(span - N_JUDGED, 0)
         )
         missing = (1.0 - present[-span:]) * stream.graph.constant(np.eye(span)[-1])
@@ -73,10 +75,11 @@ class Inspection:
         found = stacked(missing, flat, clipped, broken.as_float())
         # New extremes can clear the step before of clipping. All else stays.
         stays = np.ones((len(FAULTS), stream.n_recalled - 1))
-        stays[FAULTS.index("clipped"), -1] = 0
+        stays[row, -1] = 0
         return (earlier * stays).padded(0, 1).op("Max", found.padded(stream.n_recalled - span, 0))
 
-    def _on_rails(self, bottom: Value, top: Value) -> Value:
+    def _on_rails(self, bottom: Value, top: Value, was_on_rail: Value) -> Value:
+        """A plateau from before the open steps stays what it was: its extremes are out of sight."""
         fs, level = self.stream.fs, self.signal
         step = ((self.start + 0.5) / float(self.stream.n_raw)).as_index()
         low, high, reach = bottom.at(step), top.at(step), float(round(MIN_PLATEAU_S * fs))
@@ -87,7 +90,9 @@ class Inspection:
         edge = (high - low) * faults.MIN_RAIL_EDGE
         steep = ((before > edge) & (before < MAX_VALUE)) | ((after > edge) & (after < MAX_VALUE))
         plateau = self.known & (self.length >= float(shortest_plateau(fs)))
-        return plateau & steep & (level.equals(low) | level.equals(high))
+        railed = steep & (level.equals(low) | level.equals(high))
+        old = step < self.n_steps - self.stream.span
+        return plateau & ((old & was_on_rail) | (~old & railed))
 
     def _overflows(self, ranges: Value) -> Value:
         """For each open step."""
