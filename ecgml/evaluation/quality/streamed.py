@@ -34,7 +34,7 @@ class Streamed:
         grade = spec["grades"][int(self.column("verdict", "grade")[-1, 0])]
         reason = spec["reasons"][int(self.column("verdict", "reason")[-1, 0])]
         named = {name for name in spec["artefacts"] if self.column("verdict", name)[-1, 0]}
-        match = match_beats(np.rint(self.beat_times_s() * spec["fs"]), result.peaks, spec["fs"])  # type: ignore[arg-type]
+        match = match_beats(np.rint(self.beat_times_s() * spec["fs"]), result.peaks, spec["fs"])
         return {
             "verdict": ((usable, review) == (result.valid, result.needs_review), 1),
             "grade and reason": ((grade, reason) == (result.grade, result.reason), 1),

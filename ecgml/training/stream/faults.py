@@ -92,7 +92,7 @@ class Inspection:
         plateau = self.known & (self.length >= float(shortest_plateau(fs)))
         railed = steep & (level.equals(low) | level.equals(high))
         old = step < self.n_steps - self.stream.span
-        return plateau & ((old & was_on_rail) | (~old & railed))
+        return (old & self.flat & was_on_rail) | (~old & plateau & railed)
 
     def _overflows(self, ranges: Value) -> Value:
         """For each open step."""

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ecgml.dsp.gaps import MAX_BRIDGE_S
 from ecgml.dsp.polyphase import Fir
@@ -54,11 +55,11 @@ class Filters:
         sums = past.op("Conv", boxes[:, None], pads=[0, ahead])
         from_end = np.arange(n_blocks)[::-1]
 
-        def counts(count: int) -> object:
+        def counts(count: int) -> ArrayLike:
             before = np.minimum(count * per_step - 1 - from_end, backs)
             return np.maximum(before + np.minimum(from_end, ahead) + 1, 1)
 
-        return sums / stream.by_count(counts) + TINY  # type: ignore[arg-type]
+        return sums / stream.by_count(counts) + TINY
 
     def _matrix(self, fir: Fir, n_in: int, n_out: int) -> Value:
         """From the last inputs to the last outputs. The runtime lays the taps out as it loads."""

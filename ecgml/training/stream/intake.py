@@ -67,6 +67,6 @@ def _is_calm(stream: Stream, signal: Value, latest: Value, changes: Value, lengt
         (MIN_OVERFLOW_LEAP, length - 1),
         strict=True,
     )
-    many = (distances < column(nearer)).as_float().sum() > column(most).astype(float)
+    many: Value = (distances < column(nearer)).as_float().sum() > column(most)
     wanted = stream.graph.stored(np.arange(len(most))[:, None] == len(most) - 1)
     return many.equals(wanted).as_float().min(ROWS)

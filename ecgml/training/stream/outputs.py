@@ -71,7 +71,7 @@ def _advice(both: Value, needs_review: Value) -> list[Value]:
     # The worst artefact counts from 1, and the first column stands for none.
     worst = both[2:].padded(1, 0).argmax().as_float()
     terms = beside(both[:2], worst) @ strides[2:, None] + np.arange(2)[:, None] * strides[1]
-    index = (terms + needs_review * strides[0]).as_index()
+    index: Value = (terms + needs_review * strides[0]).as_index()
     return index.look_up(table.ravel().astype(float)).split([1, 1], ROWS)
 
 

@@ -94,7 +94,7 @@ def _silent(stream: Stream, times_s: Value, step: Value, quiet_s: Value, past: P
     starts_s = NOW_S - STEP_S * np.arange(stream.n_recalled, 0, -1)[:, None]
     since_s = starts_s - times_s
     over_s = rule.review_pause_s - review.QRS_ONSET_S - STEP_S
-    within = ((since_s >= review.T_WAVE_OVER_S) & ~(since_s > over_s)).as_float()
+    within: Value = ((since_s >= review.T_WAVE_OVER_S) & ~(since_s > over_s)).as_float()
 
     def highest(row: Value) -> Value:
         return (within * row.transposed()).max(ROWS)

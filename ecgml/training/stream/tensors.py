@@ -9,6 +9,8 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from ecgml.support.arrays import Floats
+
 ROWS, COLUMNS = 1, 2
 _MIN_PACKED = 100  # values, for a constant to be worth storing as bytes
 
@@ -129,9 +131,9 @@ def stacked(*parts: Value) -> Value:
     return parts[0].op("Concat", *parts[1:], axis=ROWS)
 
 
-def column(values: Sequence[Any]) -> Any:
+def column(values: Sequence[float]) -> Floats:
     """A constant with one value for each row."""
-    return np.array(values)[:, None]
+    return np.array(values, float)[:, None]
 
 
 @dataclass

@@ -101,7 +101,7 @@ def _severities(means: Value, spec: ModelSpec) -> Value:
     assert spec.grades
     learnt = np.array([name in ("muscle", "motion") for name in _SOURCES])
     limits = np.array([getattr(spec.grades, f"min_{name}") for name in _SOURCES]).clip(1e-4)
-    ratios = means * ((1 - learnt * limits) / limits) / (1.0001 - means * learnt)
+    ratios: Value = means * ((1 - learnt * limits) / limits) / (1.0001 - means * learnt)
     scales = np.where(learnt, 1 / artefacts.HEAD_SHARPNESS, 1)
     scales[_SOURCES.index("wander")] = artefacts.WANDER_WEIGHT
     return (ratios.op("Max", 1.0).op("Log") * scales).op("Min", artefacts.MAX_SEVERITY)
