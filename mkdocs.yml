@@ -51,6 +51,7 @@ nav:
       - labeling.md
       - measuring.md
       - live.md
+      - phones.md
       - server.md
   - Models:
       - own-data.md

@@ -10,6 +10,8 @@ from ecgml.support.atomic import write_text
 
 NAMES = (
     "speed",
+    "parts",
+    "startup",
     "latency",
     "scale",
     "peaks",
@@ -19,6 +21,7 @@ NAMES = (
     "measuring",
     "mobile",
     "browser",
+    "day",
     "server",
     "training",
     "preparing",

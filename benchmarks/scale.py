@@ -1,4 +1,4 @@
-"""Whole `ecgml check` processes: a short file, a day, and thousands of files."""
+"""Whole `ecgml check` processes: a day, and thousands of files."""
 
 import os
 import struct
@@ -16,8 +16,6 @@ from ecgml import Record
 from ecgml.io.write import write_record
 from ecgml.simulate import simulate
 from ecgml.support.arrays import Ints
-
-IMPORTS = "import numpy, scipy.signal, onnxruntime"
 
 
 def write_ishne(record: Record, path: Path) -> None:
@@ -55,18 +53,9 @@ WRITERS: dict[str, Callable[[Record, Path], object]] = {
 
 
 def run() -> Table:
-    def least(*arguments: object) -> float:
-        return min(python(*arguments).wall_s for _ in range(5))
-
     table = [["Process", "Time", "Peak memory", "Compared"]]
     minutes = simulate(360, 250, leads=["I", "II"], noise="muscle", snr_db=24).record
     with tempfile.TemporaryDirectory() as folder:
-        short = Path(folder, "short.csv")
-        write_record(Record(minutes.signal[0, : 30 * 250], 250), short)
-        own_s, imports_s = least("-m", "ecgml", "check", short), least("-c", IMPORTS)
-        beyond = f"{own_s - imports_s:+.2f} s against `{IMPORTS}`"
-        table.append(["30 s CSV", f"{own_s:.2f} s", "-", beyond])
-        table.append(["`--help`", f"{least('-m', 'ecgml', '--help'):.2f} s", "-", "-"])
         for suffix, write in WRITERS.items():
             runs = []
             for repeats in (24, 240):

@@ -14,6 +14,7 @@ from ecgml.support.modelfile import ModelFile
 class Streamed:
     graph: ModelFile
     outputs: dict[str, Floats]  # each with the steps as its first axis
+    state: Floats  # after the last step
 
     def column(self, output: str, name: str) -> Floats:
         """Shape (steps, leads), from `verdict` or `window`."""
@@ -49,12 +50,14 @@ def whole_steps(graph: ModelFile, signal: Floats) -> Floats:
     return signal[:, : signal.shape[1] // size * size]
 
 
-def streamed(graph: ModelFile, signal: Floats) -> Streamed:
+def streamed(graph: ModelFile, signal: Floats, state: Floats | None = None) -> Streamed:
     """`signal` has a row for each lead. Samples after its last whole step are left out."""
     size, steps = graph.spec["step_samples"], []
-    state: Floats = np.zeros((len(signal), graph.spec["state_size"]), np.float32)
+    if state is None:
+        state = np.zeros((len(signal), graph.spec["state_size"]), np.float32)
     for start in range(0, signal.shape[1] - size + 1, size):
         samples = np.ascontiguousarray(signal[:, start : start + size], np.float32)
         steps.append(graph.run(samples=samples, state=state))
         state = steps[-1].pop("next_state")
-    return Streamed(graph, {name: np.array([step[name] for step in steps]) for name in steps[0]})
+    outputs = {name: np.array([step[name] for step in steps]) for name in steps[0]}
+    return Streamed(graph, outputs, state)

@@ -109,7 +109,7 @@ def write_quality(model: ModelFile, fs: float | None, folder: Path) -> None:
     mobile = replace(spec, raw_rate_hz=fs, grades=None)
     for name, network in (
         ("quality", onnx.load(model.path)),
-        ("quality.int8", _quantised(model.path, spec.frontend)),
+        ("quality.int8", quantised(model.path, spec.frontend)),
     ):
         del network.metadata_props[:]
         network = onnx.compose.add_prefix(
@@ -125,7 +125,7 @@ def write_quality(model: ModelFile, fs: float | None, folder: Path) -> None:
     write_json(folder / "quality.golden.json", _golden(folder, fs))
 
 
-def _quantised(path: Path, settings: Frontend) -> onnx.ModelProto:
+def quantised(path: Path, settings: Frontend) -> onnx.ModelProto:
     class Signals(quantization.CalibrationDataReader):  # type: ignore[misc]
         signals = _calibration_signals(settings)
 
