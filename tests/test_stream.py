@@ -164,6 +164,18 @@ def test_it_follows_a_models_own_thresholds_and_rule(tmp_path):
     assert not check_against_assess(graph, CASES["pause"][0](), model)[1].needs_review
 
 
+@pytest.mark.parametrize(
+    ("fs", "frontend"),
+    [(50, {}), (4000, {}), (FS, {"window_s": 0.5}), (FS, {"filter_s": 4}), (FS, {"rate_hz": 256})],
+)
+def test_it_follows_a_models_own_front_end_and_any_rate(tmp_path, fs, frontend):
+    model = load_model("quality-small")
+    spec = replace(model.spec, frontend=replace(model.spec.frontend, **frontend))
+    model, signal = replace(model, spec=spec), heart(16, fs)
+    signal[5 * fs : 5 * fs + fs // 4] = np.nan
+    assert check_against_assess(saved(model, fs, tmp_path), signal, model, fs)[1].valid
+
+
 @pytest.mark.parametrize("case", ["gap", "flat", "pause"])
 def test_each_step_gives_the_verdict_of_a_recording_that_ends_there(graph_for, case):
     signal = CASES[case][0]()
