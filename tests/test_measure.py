@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgml import Record, measure
+from ecgml import Record, measure, synthesize
 from ecgml.io.write import write_record
 from ecgml.leads import LIMB_WEIGHTS, STANDARD_LEADS
 from ecgml.measuring.template import deconvolve
 from ecgml.measuring.variability import variability
 from ecgml.simulate import simulate
-from helpers import correlation, twelve_leads, with_stretch
+from helpers import correlation, only, twelve_leads, with_stretch
 
 FS = 500
 MADE = simulate(30, FS, seed=1)
@@ -177,3 +177,12 @@ def test_a_long_pr_interval():
         for size, at_s, width_s in waves
     )
     assert measure(Record(signal, FS)).intervals.pr_ms == pytest.approx(320, abs=25)
+
+
+def test_estimated_limb_leads_give_no_axis():
+    record = twelve_leads()
+    from_one, from_two = (
+        measure(synthesize(only(record, names))) for names in (["I"], ["I", "II"])
+    )
+    assert (from_one.axis_deg, "limb leads" in from_one.reasons["axis_deg"]) == (None, True)
+    assert from_two.axis_deg == pytest.approx(measure(record).axis_deg, abs=5)

@@ -85,6 +85,20 @@ def test_deep_breathing_keeps_its_variability():
     assert found.hrv.rmssd_ms == pytest.approx(rmssd_ms(beats_s), rel=0.02)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_fibrillation_keeps_its_variability(seed):
+    beats_s = 0.6 + np.cumsum(0.35 + np.random.default_rng(seed).gamma(3, 0.13, 80))
+    found = measure(Record(drawn(beats_s, FS), FS))
+    assert found.hrv.rmssd_ms == pytest.approx(rmssd_ms(beats_s), rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_frequent_premature_beats_do_not_pass_for_fibrillation(seed):
+    pattern = "".join(np.random.default_rng(seed).choice(["NNA", "NA", "NNNA"], 28)) + "NN"
+    found = timed(with_ectopy(pattern))[0]
+    assert "N" + "".join(np.where(found, "A", "N")) == pattern
+
+
 def test_a_dropped_beat_is_no_variability():
     found = measure(Record(drawn(np.delete(breathing(40), 20), FS), FS))
     assert (found.beat_kinds[20], sum(found.left_out.values())) == ("late", 1)
@@ -160,6 +174,7 @@ def test_the_evaluation_holds_rmssd_against_the_annotated_normal_beats(annotated
     values = {row.name: row.value for row in measures.rows}
     assert (values["minutes with an RMSSD"], values["minutes with RMSSD too high"]) == (1, 0)
     assert values["minutes with RMSSD too low"] == (annotated == "N")
+    assert any("no jump" in name for name in values) == (annotated == "A")
 
 
 def test_aligned_times_undo_a_hop():

@@ -17,7 +17,10 @@ _SPANS = {
 MAX_PR_SPREAD_MS = 40.0
 # A QRS that is as much up as down in every limb lead points nowhere.
 MIN_NET_AREA = 0.1
-SLOW_BPM, FAST_BPM, WIDE_MS, IRREGULAR_CHANGE = 60.0, 100.0, 120.0, 0.08
+MAX_AXIS_BEATS = 300
+SLOW_BPM, FAST_BPM, WIDE_MS = 60.0, 100.0, 120.0
+# A rhythm is irregular if its intervals usually change by this share, or often by much more.
+IRREGULAR_CHANGE, JUMP, MAX_JUMPING = 0.08, 0.24, 0.15
 
 
 def intervals(
@@ -52,7 +55,8 @@ def frontal_axis(filtered: Floats, names: list[str | None], points: Floats) -> f
     limbs = [at for at, name in enumerate(names) if name in STANDARD_LEADS[:6]]
     if len({names[at] for at in limbs}) < 2:
         return "it needs two usable, named limb leads"
-    edges = points[limbs][:, [POINTS.index("qrs_onset"), POINTS.index("qrs_offset")], :300]
+    rows = [POINTS.index("qrs_onset"), POINTS.index("qrs_offset")]
+    edges = points[limbs][:, rows, :MAX_AXIS_BEATS]
     whole = np.isfinite(edges).any(axis=0).all(axis=0)
     if not whole.any():
         return "no QRS could be outlined"
@@ -72,20 +76,14 @@ def frontal_axis(filtered: Floats, names: list[str | None], points: Floats) -> f
 
 
 def rhythm_words(rate_bpm: float, intervals_ms: Floats, qrs_ms: float | None) -> str:
-    words = [
-        "tachycardia"
-        if rate_bpm > FAST_BPM
-        else "bradycardia"
-        if rate_bpm < SLOW_BPM
-        else "normal rate"
-    ]
+    words = ["normal rate"]
+    if not SLOW_BPM <= rate_bpm <= FAST_BPM:
+        words = ["tachycardia" if rate_bpm > FAST_BPM else "bradycardia"]
     changes = np.abs(np.diff(intervals_ms)) / intervals_ms[1:]
     changes = changes[np.isfinite(changes)]
     if len(changes) >= 2:
-        uneven = (
-            np.median(changes) > IRREGULAR_CHANGE or np.mean(changes > 3 * IRREGULAR_CHANGE) > 0.15
-        )
-        words.append("irregular" if uneven else "regular")
+        jumpy = np.mean(changes > JUMP) > MAX_JUMPING
+        words.append("irregular" if jumpy or median(changes) > IRREGULAR_CHANGE else "regular")
     if qrs_ms:
         words.append("wide QRS" if qrs_ms >= WIDE_MS else "narrow QRS")
     return ", ".join(words)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgml.io import Given, as_record
 from ecgml.io.recording import Recording
+from ecgml.leads import STANDARD_LEADS
 from ecgml.measuring.delineate import POINTS, delineate
 from ecgml.measuring.intervals import frontal_axis, intervals, rhythm_words
 from ecgml.measuring.kinds import KINDS, beat_kinds, left_out
@@ -141,13 +142,12 @@ def _merit(lead: LeadAssessment) -> float:
 
 
 def _good_leads(source: Record | Recording, result: Assessment) -> Bools:
-    """The valid ones, or else the best. An estimated chest lead is no evidence."""
-    real = np.array(
-        [
-            not (lead.name in source.derived and (lead.name or "").startswith("V"))
-            for lead in result.leads
-        ]
-    )
+    """The valid ones, or else the best. An estimated lead is no evidence."""
+    measured = {lead.name for lead in result.leads} - set(source.derived)
+    # Limb leads are exact if two were measured, and a transform's if no standard lead was.
+    limbs_exact = len(measured & set(STANDARD_LEADS[:6])) > 1 or not measured & set(STANDARD_LEADS)
+    estimated = set(source.derived) - set(STANDARD_LEADS[:6] if limbs_exact else ())
+    real = np.array([lead.name not in estimated for lead in result.leads])
     good: Bools = real & [lead.valid for lead in result.leads]
     good[np.argmax([lead.score for lead in result.leads] + real)] |= not good.any()
     return good

@@ -12,12 +12,14 @@ from ecgml.support.arrays import Bools, Floats, Ints, known_median, neighbourhoo
 
 USUAL_REACH, SPREAD_REACH = 8, 30  # in beats
 # A limit is the share of an interval by which a normal beat may be early.
-FIRST_LIMIT, MIN_LIMIT, MAX_LIMIT = 0.12, 0.07, 0.3
+FIRST_LIMIT, MIN_LIMIT, MAX_LIMIT = 0.12, 0.07, 0.2
 LIMIT_SPREADS, MIN_CHANGES = 5.5, 6
 # Breathing changes an interval this much more over two beats than over one. Ectopy does not.
-MIN_SMOOTHNESS, BREATH_SPREADS = 1.2, 3.0
+MIN_SMOOTHNESS, BREATH_SPREADS, MAX_BREATH_LIMIT = 1.2, 3.0, 0.4
 MIN_DIP, MIN_REBOUND = 0.4, 0.7  # in limits
 MIN_ALTERNATION = 0.07
+# In fibrillation few of many intervals repeat an earlier one, and even the calm ones spread widely.
+REPEAT_WITHIN, MAX_REPEATING, MIN_ERRATIC_CHANGES, MIN_ERRATIC_SPREAD = 0.05, 0.27, 15, 0.06
 RUN_EARLINESS, MAX_RUN_BEATS = 0.18, 100
 PAUSE, DROPPED = 1.35, 1.7  # times the longer neighbour, and times the usual interval
 ADAPTATION, STALE_BEATS = 0.25, 8
@@ -41,7 +43,24 @@ def off_time(intervals: Floats, usual: Floats) -> tuple[Bools, Bools]:
     limits = np.where(count >= MIN_CHANGES, LIMIT_SPREADS * spread, first)
     limits = limits.clip(MIN_LIMIT, np.maximum(MAX_LIMIT, first))
     early = _early(intervals, usual, limits) | bigeminal
-    return early, _late(_without(intervals, early), usual, limits)
+    late = _late(_without(intervals, early), usual, limits)
+    has_pace = spread < MIN_ERRATIC_SPREAD
+    if not has_pace.all():
+        has_pace |= _repeating(intervals, usual)
+    return early & has_pace, late & has_pace
+
+
+def _repeating(intervals: Floats, usual: Floats) -> Bools:
+    """Among premature beats, however many, intervals recur after one, two or three beats.
+
+    In fibrillation they do not, and there is no pace for a beat to be early or late for.
+    """
+    found = np.zeros(len(intervals), bool)
+    for lag in (1, 2, 3):
+        changes = _near(_changes(intervals, usual, lag), SPREAD_REACH)
+        count, repeats = np.isfinite(changes).sum(axis=1), (changes < REPEAT_WITHIN).sum(axis=1)
+        found |= (count < MIN_ERRATIC_CHANGES) | (repeats >= MAX_REPEATING * count)
+    return found
 
 
 def _bigeminal(intervals: Floats, usual: Floats) -> Bools:
@@ -60,7 +79,7 @@ def _first_limits(intervals: Floats, usual: Floats) -> Floats:
     )
     smooth = (np.nansum(excess, axis=1) > 0) & (2 * in_a_row >= known)
     breath = BREATH_SPREADS * _running_median(over_one, SPREAD_REACH)[0] * smooth
-    return np.asarray(np.fmax(breath, FIRST_LIMIT))
+    return np.asarray(np.fmax(breath, FIRST_LIMIT).clip(max=MAX_BREATH_LIMIT))
 
 
 def _early(intervals: Floats, usual: Floats, limits: Floats) -> Bools:

@@ -17,10 +17,11 @@ from ecgml.measuring.results import Measurement
 from ecgml.quality.assess import assess
 from ecgml.quality.results import Assessment
 from ecgml.record import Record
-from ecgml.support.arrays import Bools, Floats, neighbourhoods
+from ecgml.support.arrays import Bools, Floats, Ints, neighbourhoods
 
 MINUTE_S, MIN_CHANGES = 60.0, 20
 WRONG_TIMES, WRONG_MS = 1.5, 10.0
+JUMP = 0.15
 SYMBOLS = {"normal": "NLR", "atrial premature": "AaJS", "ventricular": "Vr"}
 HOPPING_TIMES, MIN_HOP_S = 1.25, 0.015
 QRS_REACH_S, MAX_LAG_S, MIN_CORRELATION = 0.08, 0.1, 0.8
@@ -73,7 +74,9 @@ class VariabilityScores:
                 yield "minutes with an RMSSD", (found_ms := found.hrv.rmssd_ms) is not None
                 if found_ms is not None:
                     yield "minutes with RMSSD too high", _far_above(found_ms, true_ms)
-                    yield "minutes with RMSSD too low", _far_above(true_ms, found_ms)
+                    yield "minutes with RMSSD too low", (low := _far_above(true_ms, found_ms))
+                    if not _jumps(beats, normal):
+                        yield "minutes with RMSSD too low, of those annotated with no jump", low
 
     def _normal_rhythm(self, lead: Record) -> Iterator[Figure]:
         result, found = self._measured(lead)
@@ -117,6 +120,12 @@ def _rmssd_ms(times_s: Floats, counted: Bools) -> tuple[float, int]:
     """Over the counted intervals that are adjacent; and how many changes those are."""
     changes_s = np.diff(times_s, 2)[counted[1:] & counted[:-1]]
     return 1000 * float(np.sqrt(changes_s @ changes_s / max(len(changes_s), 1))), len(changes_s)
+
+
+def _jumps(beats: Ints, normal: Bools) -> bool:
+    """Whether intervals that are annotated as normal change as an unmarked premature beat's do."""
+    intervals = np.where(normal[1:] & normal[:-1], np.diff(beats), np.nan)
+    return bool((np.abs(np.diff(intervals)) > JUMP * intervals[:-1]).any())
 
 
 def _far_above(this_ms: float, that_ms: float) -> bool:
