@@ -50,6 +50,8 @@ nav:
       - files.md
       - labeling.md
       - measuring.md
+      - synthesis.md
+      - filters.md
       - live.md
       - phones.md
       - server.md

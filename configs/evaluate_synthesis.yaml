@@ -1,4 +1,4 @@
-# Every figure of the synthesis model in docs/measuring.md.
+# Every figure of the synthesis model in docs/synthesis.md.
 format_version: 1
 task: synthesis
 model: synthesis
@@ -6,4 +6,5 @@ output_dir: runs/evaluate_synthesis
 split: test
 
 data:
-  names: [ptbxl, chapman, ludb]
+  names: [ptbxl, chapman, ludb, samitrop]
+apart: [samitrop]

@@ -1,4 +1,4 @@
-# The bundled model that fills in leads. docs/measuring.md explains it.
+# The bundled model that fills in leads. docs/synthesis.md explains it.
 format_version: 1
 task: synthesis
 seed: 0

@@ -37,7 +37,34 @@ def measure(
 ) -> Measurement:
     """Find each beat's waves, and measure intervals, variability, axis and template.
 
-    What cannot be measured is None, and `.reasons` says why. `model` replaces the wave model.
+    It assesses the record first. Variability uses only trusted intervals between normal beats,
+    and PR, QRS and QT only windows graded "full". A poor signal raises no error.
+
+    Parameters
+    ----------
+    record : Record, path or array
+        An array has leads in rows, and needs `fs`. The axis needs two named limb leads.
+    fs : float, optional
+        Samples a second, for an array or a file that states none.
+    model : str or path, optional
+        A wave model that you exported, in place of the bundled one.
+
+    Returns
+    -------
+    Measurement
+        What cannot be measured is None, and `.reasons` says why.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> from ecgml.simulate import simulate
+    >>> found = ecgml.measure(simulate(30, 250, rate_bpm=75).record)
+    >>> found.rhythm, round(found.heart_rate_bpm)
+    ('normal rate, regular, narrow QRS', 75)
+    >>> 300 < found.intervals.qt_ms < 450
+    True
+    >>> found.axis_deg is None, found.reasons["axis_deg"]
+    (True, 'it needs two usable, named limb leads')
     """
     record, waves = as_record(record, fs), WaveModel(model)
     return measure_assessed(record, assess(record), waves)

@@ -28,7 +28,23 @@ class _ByName(dict[str, Any]):
 
 @dataclass(frozen=True, eq=False)
 class Waves(_ByName):
-    """One entry for each beat of `Measurement.peaks`; NaN where the wave is absent."""
+    """Where the waves lie in one lead, in samples of the record.
+
+    Each array has one entry for each of `Measurement.peaks`, and NaN where the wave is absent.
+    They can be read by name too, as in `waves["t_peak"]`.
+
+    Attributes
+    ----------
+    p_onset, p_peak, p_offset : ndarray of float
+        The P wave before the beat.
+    qrs_onset, qrs_offset : ndarray of float
+        The first and last sample of the QRS.
+    q, r, s : ndarray of float
+        R is the tallest upward deflection, Q and S the deepest before and after it. A complex
+        with no R has only a Q.
+    t_onset, t_peak, t_offset : ndarray of float
+        The T wave after it.
+    """
 
     p_onset: Floats
     p_peak: Floats
@@ -46,28 +62,75 @@ class Waves(_ByName):
         return f"<Waves of {len(self.r)} beats>"
 
     def to_frame(self) -> "DataFrame":
+        """Return a pandas table with a row for each beat, and a column for each point."""
         return notebook.frame(self, copy=True).rename_axis("beat")
 
 
 @dataclass(frozen=True, eq=False)
 class LeadMeasurement:
+    """One lead's part of a `Measurement`.
+
+    Attributes
+    ----------
+    name : str or None
+        The lead's name in the record.
+    waves : Waves
+        Its waves, in noisy windows too.
+    """
+
     name: str | None
     waves: Waves
 
 
 @dataclass(frozen=True)
 class Intervals(_ByName):
-    """Medians over normal beats, and then over leads."""
+    """Medians over normal beats in windows graded "full", and then over leads.
+
+    They can be read by name too, and `dict()` copies them.
+
+    Attributes
+    ----------
+    pr_ms : float or None
+        From the onset of P to that of the QRS.
+    qrs_ms : float or None
+        The duration of the QRS.
+    qt_ms : float or None
+        From the onset of the QRS to the end of T.
+    qtc_ms : float or None
+        QT corrected by Bazett, with the square root of the interval.
+    qtc_fridericia_ms : float or None
+        QT corrected by Fridericia, with its cube root.
+    """
 
     pr_ms: float | None = None
     qrs_ms: float | None = None
     qt_ms: float | None = None
-    qtc_ms: float | None = None  # by Bazett
+    qtc_ms: float | None = None
     qtc_fridericia_ms: float | None = None
 
 
 @dataclass(frozen=True)
 class Variability(_ByName):
+    """Heart rate variability, from trusted intervals between normal beats.
+
+    Differences are taken only between adjacent intervals. The values can be read by name too.
+
+    Attributes
+    ----------
+    sdnn_ms : float or None
+        The standard deviation of the intervals.
+    rmssd_ms : float or None
+        The root mean square of their differences.
+    pnn50_percent : float or None
+        The share of differences over 50 ms.
+    sd1_ms, sd2_ms : float or None
+        The width and length of the Poincaré plot.
+    lf_ms2 : float or None
+        The power from 0.04 to 0.15 Hz. It needs 120 s of unbroken signal.
+    hf_ms2 : float or None
+        The power from 0.15 to 0.4 Hz. It needs 60 s.
+    """
+
     sdnn_ms: float | None = None
     rmssd_ms: float | None = None
     pnn50_percent: float | None = None
@@ -79,14 +142,30 @@ class Variability(_ByName):
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """One lead's usual beat, from up to a minute of it, at a rate of its own."""
+    """One lead's usual beat, from up to a minute of it.
+
+    Attributes
+    ----------
+    lead : int
+        The lead's index in the record.
+    fs : float
+        The rate of `samples`, which is not the record's.
+    samples : ndarray of float
+        The beat, filtered, in the record's unit.
+    r_index : int
+        Where in `samples` the beat's marker lies.
+    times_s : ndarray of float
+        When it repeats in the record.
+    amplitudes : ndarray of float
+        How large it is there; the median is 1.
+    """
 
     lead: int
     fs: float
     samples: Floats
     r_index: int
-    times_s: Floats  # where it repeats
-    amplitudes: Floats  # and how large it is there
+    times_s: Floats
+    amplitudes: Floats
 
     def __repr__(self) -> str:
         return notebook.short_repr(self, "lead", "fs", "samples", "times_s")
@@ -94,11 +173,27 @@ class Template:
 
 @dataclass(frozen=True)
 class Segment:
-    """Five minutes of a long record."""
+    """Five minutes of a long record.
+
+    Attributes
+    ----------
+    start_s, end_s : float
+        Its place in the record.
+    used_fraction : float
+        The share of its time that lies in intervals between normal beats.
+    heart_rate_bpm : float or None
+        Its heart rate.
+    hrv : Variability
+        Its variability.
+    left_out : dict of str to int
+        How many of its beats are of each kind other than "normal".
+    reasons : dict of str to str
+        Why each value that is None could not be measured.
+    """
 
     start_s: float
     end_s: float
-    used_fraction: float  # of its time, in intervals between normal beats
+    used_fraction: float
     heart_rate_bpm: float | None
     hrv: Variability
     left_out: dict[str, int]
@@ -107,21 +202,65 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
+    """What `measure` found. What could not be measured is None.
+
+    Attributes
+    ----------
+    heart_rate_bpm : float or None
+        From the intervals between normal beats, or from all trusted ones if under 70% are normal.
+    hrv : Variability
+        SDNN, RMSSD and the rest, over the whole record.
+    intervals : Intervals
+        PR, QRS, QT and QTc.
+    axis_deg : float or None
+        The frontal QRS axis, from lead I towards the feet.
+    rhythm : str or None
+        Rate, regularity and QRS width in words. It is no diagnosis.
+    reasons : dict of str to str
+        Why each value is None, by its name, such as "qt_ms".
+    peaks : ndarray of int
+        The sample of each beat.
+    nn_ms : ndarray of float
+        The time from each beat to the next; NaN unless both are normal and it is trusted.
+    template : Template or None
+        The usual beat of the clearest lead.
+    leads : tuple of LeadMeasurement
+        The waves of each lead.
+    beat_kinds : tuple of str
+        For each of `peaks`: "normal", "atrial premature", "ventricular premature", "other shape",
+        "late" or "unclear".
+    left_out : dict of str to int
+        How many beats are of each kind but the first.
+    segments : tuple of Segment
+        One for each 5 minutes; empty unless the record is longer than that.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> from ecgml.simulate import simulate
+    >>> found = ecgml.measure(simulate(30, 250).record)
+    >>> len(found.leads[0].waves.t_peak) == len(found.beat_kinds) == len(found.peaks)
+    True
+    >>> found.hrv.lf_ms2 is None, found.reasons["lf_ms2"]
+    (True, 'no 120 s of clear signal with mostly normal beats')
+    """
+
     heart_rate_bpm: float | None
     hrv: Variability
     intervals: Intervals
     axis_deg: float | None
-    rhythm: str | None  # a description, not a diagnosis
-    reasons: dict[str, str]  # why each value that is None could not be measured
+    rhythm: str | None
+    reasons: dict[str, str]
     peaks: Ints
-    nn_ms: Floats  # the time from each beat to the next; NaN unless both are normal and clear
+    nn_ms: Floats
     template: Template | None
     leads: tuple[LeadMeasurement, ...]
-    beat_kinds: tuple[str, ...] = ()  # for each of `peaks`: "normal", or why it is left out
-    left_out: dict[str, int] = field(default_factory=dict)  # how many beats of each other kind
-    segments: tuple[Segment, ...] = ()  # empty unless the record is longer than one
+    beat_kinds: tuple[str, ...] = ()
+    left_out: dict[str, int] = field(default_factory=dict)
+    segments: tuple[Segment, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """Return everything as plain values that JSON can hold."""
         return dict(plain(self))
 
     def __repr__(self) -> str:

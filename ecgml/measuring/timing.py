@@ -20,6 +20,7 @@ MIN_DIP, MIN_REBOUND = 0.4, 0.7  # in limits
 MIN_ALTERNATION = 0.07
 # In fibrillation few of many intervals repeat an earlier one, and even the calm ones spread widely.
 REPEAT_WITHIN, MAX_REPEATING, MIN_ERRATIC_CHANGES, MIN_ERRATIC_SPREAD = 0.05, 0.27, 15, 0.06
+MIN_ERRATIC_SHARE = 0.8
 RUN_EARLINESS, MAX_RUN_BEATS = 0.18, 100
 PAUSE, DROPPED = 1.35, 1.7  # times the longer neighbour, and times the usual interval
 ADAPTATION, STALE_BEATS = 0.25, 8
@@ -44,10 +45,12 @@ def off_time(intervals: Floats, usual: Floats) -> tuple[Bools, Bools]:
     limits = limits.clip(MIN_LIMIT, np.maximum(MAX_LIMIT, first))
     early = _early(intervals, usual, limits) | bigeminal
     late = _late(_without(intervals, early), usual, limits)
-    has_pace = spread < MIN_ERRATIC_SPREAD
-    if not has_pace.all():
-        has_pace |= _repeating(intervals, usual)
-    return early & has_pace, late & has_pace
+    erratic = ~(spread < MIN_ERRATIC_SPREAD)
+    if erratic.any():
+        erratic &= ~_repeating(intervals, usual)
+        # Bursts of premature beats look erratic too, but only in patches.
+        erratic = np.nanmean(_near(erratic.astype(float), SPREAD_REACH), axis=1) > MIN_ERRATIC_SHARE
+    return early & ~erratic, late & ~erratic
 
 
 def _repeating(intervals: Floats, usual: Floats) -> Bools:
@@ -65,7 +68,9 @@ def _repeating(intervals: Floats, usual: Floats) -> Bools:
 
 def _bigeminal(intervals: Floats, usual: Floats) -> Bools:
     """Short and long by turns, three times over: faster than anyone breathes."""
-    depth = (np.fmin(_shifted(intervals, 1), _shifted(intervals, -1)) - intervals) / usual
+    before, after = _shifted(intervals, 1), _shifted(intervals, -1)
+    depth = (np.fmin(before, after) - intervals) / usual
+    depth[np.isnan(before + after) & (intervals > usual)] = 0  # beside a pause, all are short
     middles = (_near(depth, 2)[:, ::2] > MIN_ALTERNATION).all(axis=1)
     return np.asarray((_near(middles.astype(float), 2)[:, ::2] == 1).any(axis=1))
 

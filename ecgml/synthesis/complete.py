@@ -16,8 +16,6 @@ from ecgml.support.modelfile import ModelPath
 from ecgml.synthesis.learned import estimate
 from ecgml.synthesis.transform import TRANSFORMS, Transform, lacking
 
-_ROWS = standard_indices(INDEPENDENT_LEADS)
-
 
 def synthesize(
     record: Given,
@@ -29,23 +27,52 @@ def synthesize(
 ) -> Record:
     """Return I, II, III, aVR, aVL, aVF and V1 to V6. Measured leads come back unchanged.
 
-    Limb leads follow exactly from any two of them. Other leads come from `transform`, which may
-    be "dower", "easi", a `Transform` or the path of one; or else from a learned model. `.derived`
-    names every lead that was not measured: those are estimates, unfit for a diagnosis.
+    Limb leads follow exactly from any two of them. The other leads are estimates, which can hide
+    or invent a finding.
+
+    Parameters
+    ----------
+    record : Record, path or array
+        With named leads. An array has leads in rows, and needs `fs` and `leads`.
+    transform : Transform, str or path, optional
+        "dower", "easi", a `Transform`, or the path of a saved one. Without it, a learned model
+        takes any standard leads; X, Y, Z go through "dower", and ES, AS, AI through "easi".
+    fs : float, optional
+        Samples a second, for an array or a file that states none.
+    leads : sequence of str, optional
+        The name of each channel, for an array or a file that states none.
+    model : str or path, optional
+        A synthesis model that you exported, in place of the bundled one.
+
+    Returns
+    -------
+    Record
+        Twelve leads at the same rate. `.derived` names those that were not measured.
+
+    Raises
+    ------
+    InputError
+        If no channel is named as a standard lead or as a transform's input.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> from ecgml.simulate import simulate
+    >>> twelve = ecgml.synthesize(simulate(10, 250, leads=["I", "II", "V2"]).record)
+    >>> twelve.signal.shape
+    (12, 2500)
+    >>> twelve.derived
+    ('III', 'aVR', 'aVL', 'aVF', 'V1', 'V3', 'V4', 'V5', 'V6')
     """
     record = as_record(record, fs, leads)
     names = record.leads or ()
     measured = [name for name in names if name in STANDARD_LEADS and name not in record.derived]
-    standard_indices(measured)
+    standard_indices(measured)  # refuses a name that is used twice
     known = {name: record.signal[names.index(name)] for name in measured}
-    chosen = _chosen(transform, record, bool(known))
     _add_limb_leads(known)
-    if chosen:
-        made = chosen.apply(record)
-        outputs = dict(zip(chosen.outputs, made.signal, strict=True))
-        if sum(name in known for name in STANDARD_LEADS[:6]) < 2:
-            _fit_frontal(known, outputs)
-        known = {name: lead for name, lead in outputs.items() if name in STANDARD_LEADS[6:]} | known
+    if transform is not None or not known:
+        chosen = named_transform(_fitting_name(record) if transform is None else transform)
+        _add_transformed(known, record, chosen)
     if len(known) < len(STANDARD_LEADS):
         _add_estimates(known, record, model)
     derived = [name for name in STANDARD_LEADS if name not in measured]
@@ -59,7 +86,7 @@ def named_transform(transform: Transform | str | os.PathLike[str]) -> Transform:
     name = str(transform).lower()
     if name == "easi":
         warnings.warn(
-            "The EASI coefficients are provisional and untested.", InputWarning, stacklevel=4
+            "The EASI coefficients are provisional and untested.", InputWarning, stacklevel=3
         )
     if name not in TRANSFORMS and not Path(transform).is_file():
         raise InputError(
@@ -68,21 +95,10 @@ def named_transform(transform: Transform | str | os.PathLike[str]) -> Transform:
     return TRANSFORMS.get(name) or Transform.load(transform)
 
 
-def _chosen(
-    transform: Transform | str | os.PathLike[str] | None, record: Record, has_standard: bool
-) -> Transform | None:
-    if transform is not None:
-        chosen = named_transform(transform)
-        if not set(chosen.outputs) & set(STANDARD_LEADS):
-            raise InputError(
-                "That transform gives X, Y and Z, not standard leads. Use its apply()."
-            )
-        return chosen
-    if has_standard:
-        return None
+def _fitting_name(record: Record) -> str:
     for name in ("dower", "easi"):
         if not lacking(record, TRANSFORMS[name].inputs):
-            return named_transform(name)
+            return name
     raise InputError(
         "No channel is named as a standard lead, so none can be derived. "
         "Name them with --leads (leads=), or find their names with `ecgml label`."
@@ -101,25 +117,30 @@ def _add_limb_leads(known: dict[str, Floats]) -> None:
         }
 
 
-def _fit_frontal(known: dict[str, Floats], estimates: dict[str, Floats]) -> None:
-    """Complete the limb leads so that they agree with one that was measured."""
+def _add_absent(known: dict[str, Floats], estimates: dict[str, Floats]) -> None:
+    """Take only as many limb leads as make two, so that all six agree with those measured."""
     for name in ("I", "II"):
         if name in estimates and sum(limb in known for limb in STANDARD_LEADS[:6]) < 2:
             known.setdefault(name, estimates[name])
     _add_limb_leads(known)
+    for name in estimates.keys() & STANDARD_LEADS[6:]:
+        known.setdefault(name, estimates[name])
+
+
+def _add_transformed(known: dict[str, Floats], record: Record, transform: Transform) -> None:
+    if not set(transform.outputs) & set(STANDARD_LEADS):
+        raise InputError("That transform gives X, Y and Z, not standard leads. Use its apply().")
+    _add_absent(known, dict(zip(transform.outputs, transform.apply(record).signal, strict=True)))
 
 
 def _add_estimates(known: dict[str, Floats], record: Record, model: ModelPath | None) -> None:
     """A flat or absent lead informs nothing, and where a source has a gap, so has the estimate."""
     leads = np.zeros((len(STANDARD_LEADS), record.signal.shape[1]), np.float32)
     leads[standard_indices(list(known))] = list(known.values())
-    given = np.fmax.reduce(leads, axis=1, initial=-np.inf) > np.fmin.reduce(
-        leads, axis=1, initial=np.inf
-    )
-    found = np.full((len(_ROWS), leads.shape[1]), np.nan)
+    highest = np.fmax.reduce(leads, axis=1, initial=-np.inf)
+    given = highest > np.fmin.reduce(leads, axis=1, initial=np.inf)
+    found = np.full((len(INDEPENDENT_LEADS), leads.shape[1]), np.nan)
     if given.any():
         found = estimate(leads, given, record.fs, record.unit == "mV", model)
         found[:, np.isnan(leads[given]).any(axis=0)] = np.nan
-    estimates = dict(zip(INDEPENDENT_LEADS, found, strict=True))
-    _fit_frontal(known, estimates)
-    known |= {name: lead for name, lead in estimates.items() if name not in known}
+    _add_absent(known, dict(zip(INDEPENDENT_LEADS, found, strict=True)))

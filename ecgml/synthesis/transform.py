@@ -27,17 +27,77 @@ MIN_FIT_S = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Transform:
+    """Leads as weighted sums of other leads. `TRANSFORMS` holds the published ones.
+
+    Attributes
+    ----------
+    inputs : tuple of str
+        The leads that it needs.
+    outputs : tuple of str
+        The leads that it gives.
+    weights : ndarray, shape (outputs, inputs)
+        The weight of each input in each output.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> from ecgml.simulate import simulate
+    >>> from ecgml.synthesis import Transform
+    >>> names = ["I", "II", "V1", "V2", "V3", "V4", "V5", "V6"]
+    >>> mine = Transform.fit(simulate(10, 250, leads=names).record, ["II", "V1"])
+    >>> mine.outputs
+    ('I', 'V2', 'V3', 'V4', 'V5', 'V6')
+    >>> later = simulate(30, 250, leads=mine.inputs).record
+    >>> len(ecgml.synthesize(later, mine).leads)
+    12
+    """
+
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
-    weights: Floats  # shape (outputs, inputs)
+    weights: Floats
 
     def apply(self, record: Record) -> Record:
+        """Compute the outputs alone. `ecgml.synthesize` completes them to twelve leads.
+
+        Parameters
+        ----------
+        record : Record
+            With one lead named as each of `inputs`, in any order.
+
+        Returns
+        -------
+        Record
+            The outputs, all marked as derived.
+
+        Examples
+        --------
+        >>> from ecgml.simulate import simulate
+        >>> from ecgml.synthesis import TRANSFORMS
+        >>> kors = TRANSFORMS["kors"]
+        >>> kors.apply(simulate(10, 250, leads=kors.inputs).record).leads
+        ('VX', 'VY', 'VZ')
+        """
         signal = self.weights @ rows_named(record, self.inputs)
         return Record(signal, record.fs, self.outputs, unit=record.unit, derived=self.outputs)
 
     @classmethod
     def fit(cls, record: Record, inputs: Sequence[str]) -> "Transform":
-        """Learn one person's other leads from a recording that has them and `inputs` at once."""
+        """Learn one person's other leads from a recording that has them and `inputs` at once.
+
+        It warns if the inputs are nearly dependent, since their noise is then magnified.
+
+        Parameters
+        ----------
+        record : Record
+            At least 0.5 s of the inputs, and of some of I, II and V1 to V6.
+        inputs : sequence of str
+            The names of the leads that will be recorded later.
+
+        Returns
+        -------
+        Transform
+            The least-squares fit between 0.5 and 40 Hz.
+        """
         inputs = tuple(map(canonical_name, inputs))
         outputs = tuple(
             name
@@ -52,10 +112,8 @@ class Transform:
                 f"{', '.join(INDEPENDENT_LEADS)}. Record them at once, and name them."
             )
         band_hz = (0.5, min(40, 0.45 * record.fs))
-        filtered = filtered_at(mended(signal, record.fs), record.fs, record.fs, band_hz, 2)[
-            :, whole
-        ]
-        given, wanted = filtered[: len(inputs)].T, filtered[len(inputs) :].T
+        filtered = filtered_at(mended(signal, record.fs), record.fs, record.fs, band_hz, 2)
+        given, wanted = filtered[: len(inputs), whole].T, filtered[len(inputs) :, whole].T
         _warn_if_dependent(given / (given.std(axis=0) + 1e-300))
         return cls(inputs, outputs, np.linalg.lstsq(given, wanted, rcond=1e-4)[0].T)
 
@@ -63,11 +121,33 @@ class Transform:
     def from_pads(
         cls, names: Sequence[str], vectors: ArrayLike, system: str = "frank"
     ) -> "Transform":
-        """The three-pad method. Each row of `vectors` gives a pad from X, Y, Z, or ES, AS, AI."""
-        rows, bases = (
-            np.asarray(vectors, float),
-            {"frank": DOWER, "easi": TRANSFORMS["easi"].weights},
-        )
+        """Make the transform for three pads whose lead vectors are known.
+
+        It warns if the pads are nearly dependent, since their noise is then magnified.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The three channels.
+        vectors : array, shape (3, 3)
+            Each row gives one pad as a weighted sum of the system's leads.
+        system : str
+            "frank" for X, Y, Z, or "easi" for ES, AS, AI.
+
+        Returns
+        -------
+        Transform
+            From the pads to I, II and V1 to V6.
+
+        Examples
+        --------
+        >>> from ecgml.synthesis import Transform
+        >>> vectors = [[1, 0.3, 0], [0, 1, 0.4], [0.2, 0, 1]]
+        >>> Transform.from_pads(["a", "b", "c"], vectors).weights.shape
+        (8, 3)
+        """
+        rows = np.asarray(vectors, float)
+        bases = {"frank": DOWER, "easi": TRANSFORMS["easi"].weights}
         if (
             len(names) != 3
             or rows.shape != (3, 3)
@@ -87,6 +167,13 @@ class Transform:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON, which `load`, `ecgml.synthesize` and `--transform` read.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write or replace.
+        """
         values = {"inputs": self.inputs, "outputs": self.outputs, "weights": self.weights.tolist()}
         write_text(
             Path(path),
@@ -95,6 +182,18 @@ class Transform:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Transform":
+        """Read a transform that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            Its JSON file.
+
+        Returns
+        -------
+        Transform
+            As it was saved.
+        """
         text = read_text(Path(path))
         try:
             values = json.loads(text)
@@ -151,3 +250,4 @@ TRANSFORMS = {
     "kors": Transform(INDEPENDENT_LEADS, FRANK, np.array(KORS)),
     "easi": Transform(EASI, INDEPENDENT_LEADS, np.array(FROM_EASI).T),
 }
+"""The published transforms, by name: "dower", "inverse-dower", "kors" and "easi"."""

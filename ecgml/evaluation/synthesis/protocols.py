@@ -27,6 +27,7 @@ SHOWN_S = 2.5
 @dataclass(frozen=True, config=STRICT, kw_only=True)
 class Settings(EvaluationSettings):
     subsets: tuple[tuple[str, ...], ...] = (("I", "II"), ("I", "II", "V2"), ("I",))
+    apart: tuple[str, ...] = ()  # datasets that do not count towards "all"
 
 
 def evaluate(
@@ -35,6 +36,7 @@ def evaluate(
     scores: dict[tuple[str, str], list[tuple[str, float]]] = defaultdict(list)
     worst: list[tuple[float, str, Floats, Floats]] = []
     for dataset in datasets:
+        groups = [dataset.name] if dataset.name in settings.apart else ["all", dataset.name]
         for entry, example in held_out(dataset, settings.split, model):
             if (record := example.twelve_leads()) is None:
                 continue
@@ -48,7 +50,7 @@ def evaluate(
                     [name for name in INDEPENDENT_LEADS if name not in subset]
                 )
                 likeness = float(np.mean([_correlation(truth[row], found[row]) for row in hidden]))
-                for group in ("all", dataset.name):
+                for group in groups:
                     scores[group, f"mean r of the other leads from {' '.join(subset)}"].append(
                         (entry.person, likeness)
                     )
