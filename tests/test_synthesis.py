@@ -12,6 +12,7 @@ from ecgml.io.write import write_record
 from ecgml.leads import DOWER, INDEPENDENT_LEADS, STANDARD_LEADS, limb_leads
 from ecgml.simulate import simulate
 from ecgml.synthesis import TRANSFORMS, Transform
+from ecgml.training.synthesis.wiring import miswired
 from helpers import correlation, only, twelve_leads, with_stretch
 
 RECORD = Record(simulate(10, 250, leads=STANDARD_LEADS).clean, 250, STANDARD_LEADS)
@@ -117,3 +118,17 @@ def test_a_personal_transform_is_fitted_saved_and_used(cli, tmp_path):
     for content, message in ((json.dumps({"format_version": 2}), "Upgrade"), ("{", "Fit and save")):
         mine.write_text(content)
         assert cli("synthesize", tmp_path / "pads.csv", "--transform", mine).refused(message)
+
+
+def test_an_estimate_does_not_depend_on_where_a_long_record_is_cut():
+    long = simulate(80, 125, leads=["I", "II", "V2"], seed=3).record
+    start = 16 * 320  # whole strides of the network
+    whole, part = synthesize(long), synthesize(Record(long.signal[:, start:], 125, long.leads))
+    np.testing.assert_allclose(part.signal[:, 1500:], whole.signal[:, start + 1500 :], atol=1e-3)
+
+
+def test_training_tells_swapped_cables():
+    right = only(RECORD, INDEPENDENT_LEADS).signal
+    arms = np.vstack([-right[0], right[1] - right[0], right[2:]])
+    cases = np.array([right, arms, right[[0, 1, 6, 3, 4, 5, 2, 7]]])
+    assert miswired(cases - cases.mean(axis=2, keepdims=True)).tolist() == [False, True, True]

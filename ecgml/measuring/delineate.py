@@ -67,6 +67,7 @@ def _points(signal: Floats, masks: Bools, peak_logits: Floats, around: Floats, f
         if not len(leads):
             continue
         origins = leads * signal.shape[1]
+        inner: Floats | Ints
         if wave == "QRS":
             inner = _q_r_s(signal.ravel(), origins + starts, origins + stops)
         else:

@@ -76,7 +76,7 @@ class SynthesisTask(SignalTask):
 
     @cached_property
     def drawn_rows(self) -> dict[str, Ints]:
-        drawn = {split: np.arange(len(rows)) for split, rows in self.rows.items()}
+        drawn: dict[str, Ints] = {split: np.arange(len(rows)) for split, rows in self.rows.items()}
         if self.settings.skip_miswired:
             parts = np.array_split(drawn["train"], len(drawn["train"]) // ROWS_AT_ONCE + 1)
             stored = (self.rows["train"].take(part)["leads"] for part in parts)
