@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 # The networks are small: threads in each process only get in each other's way.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: demo test lint docs pictures browser benchmark
+.PHONY: demo test lint docs pictures browser arm64 benchmark
 
 demo: .venv/.train
 	$(BIN)/ecgml demo
@@ -28,6 +28,11 @@ pictures: .venv/.dev
 # onnxruntime-web, for `ecgml monitor --web --ort` and the browser tests.
 browser:
 	npm install --prefix ecgml/live/page --no-package-lock --no-audit --no-fund
+
+# The C example on ARM64 under QEMU, against this machine. docs/apps.md lists what it needs.
+arm64: .venv/.dev
+	PATH="$(BIN):$$PATH" examples/c/fetch arm64
+	ECGML_NEED_C=1 ECGML_NEED_ARM64=1 $(BIN)/pytest -s tests/test_c_example.py -k arm64
 
 # All of them, or some: make benchmark ONLY="speed peaks"
 benchmark: .venv/.dev

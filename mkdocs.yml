@@ -54,6 +54,7 @@ nav:
       - filters.md
       - live.md
       - phones.md
+      - apps.md
       - server.md
   - Models:
       - own-data.md

@@ -1,11 +1,13 @@
 import json
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from apps import RUNTIME, exported, require
 from ecgml.cli import main
 
 settings.register_profile(
@@ -25,6 +27,25 @@ def data():
     if not os.environ.get("ECGML_DATA"):
         pytest.skip("ECGML_DATA is not set")
     return Path(os.environ["ECGML_DATA"])
+
+
+@pytest.fixture(scope="session")
+def mobile(tmp_path_factory):
+    """What `ecgml export --mobile` writes for 512 Hz."""
+    return exported(tmp_path_factory.mktemp("mobile"), 512)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium")
+    require(chromium and RUNTIME.is_dir(), "Chromium and `make browser`", "ECGML_NEED_BROWSER")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-gpu", "--disable-quic", offline]
+        )
 
 
 @pytest.fixture

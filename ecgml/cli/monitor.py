@@ -15,6 +15,7 @@ from ecgml.support.console import log
 
 if TYPE_CHECKING:
     from ecgml.io.channels import Options
+    from ecgml.quality.evidence.model import QualityModel
     from ecgml.quality.monitor import Monitor
     from ecgml.quality.results import Window
     from ecgml.support.arrays import Floats
@@ -44,7 +45,7 @@ def monitor(
     if web:
         from ecgml.live.server import serve
 
-        serve(port, model, ort)
+        serve(port, model, ort, _build_stream)
         return
     from ecgml.io import live
     from ecgml.quality.monitor import Monitor
@@ -81,6 +82,13 @@ def monitor(
         if save and spool:
             _save(spool, judge, scale, save)
     raise typer.Exit(int(strict and not result.valid))
+
+
+def _build_stream(phone: "QualityModel", path: Path) -> None:
+    from ecgml.training.restream import write_stream_from_phone
+
+    log.info("Making a streaming file from %s.", phone.file.path)
+    write_stream_from_phone(phone, path)
 
 
 def _follow(
