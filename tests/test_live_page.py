@@ -174,6 +174,13 @@ INKED_PX = """() => {
 }"""
 
 
+@pytest.mark.parametrize(("name", "warned"), [("I", True), ("aVR", False)])
+def test_it_warns_of_an_upside_down_lead_i(page, tmp_path, name, warned):
+    record = ecgml.Record(-simulate(12, 512, leads=["I"]).record.signal, 512, [name])
+    play(page, saved_as_csv(record, tmp_path))
+    assert ("upside down" in page.inner_text("#advice")) == warned
+
+
 def test_neither_a_huge_artefact_nor_the_unit_changes_the_size_of_the_beats(page, tmp_path):
     made, heights = simulate(20, 512), []
     jolted = with_burst(made.record, made.beats, "motion", -40, (17.5, 18.5))

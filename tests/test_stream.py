@@ -220,6 +220,13 @@ def test_a_bad_step_does_not_spoil_the_state(graph_for, poison):
         np.testing.assert_allclose(outputs[name], outputs[name][[0] * 4], atol=1e-3)
 
 
+@pytest.mark.parametrize("model", ["quality-small", OLD_MODEL], ids=["small", "format 1"])
+def test_it_tells_a_lead_i_that_is_upside_down(graph_for, model):
+    upright = heart(12, leads=["I"])
+    found = streamed(graph_for(FS, model), np.array([upright, -upright, 0 * upright]))
+    assert found.column("verdict", "inverted")[-1].tolist() == [0, 1, 0]
+
+
 def test_leads_do_not_touch_each_other(graph_for):
     signal = np.array([CASES[case][0]() for case in ("clean", "gap", "tachycardia", "pause")])
     together = streamed(graph_for(), signal).outputs

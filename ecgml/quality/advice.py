@@ -58,7 +58,7 @@ _REVIEW = (
     "Keep this recording and have a doctor look at it today: part of it may show {what}. "
     "If you feel faint or breathless, or have chest pain, call emergency services now."
 )
-_INVERTED = (
+INVERTED = (
     "Lead I looks upside down. Next time, turn the device round or swap the left and right "
     "electrodes, and check the wrist setting on a watch."
 )
@@ -88,7 +88,7 @@ def advise(
     if good_leads and bad_leads:
         parts += [f"{_lead_words(good_leads)} can be read."] * bool(reason)
         parts.append(f"Check the electrodes for {', '.join(bad_leads)}.")
-    return " ".join([*parts, _INVERTED] if inverted else parts)
+    return " ".join([*parts, INVERTED] if inverted else parts)
 
 
 def cure(artefact: str) -> str:
@@ -112,7 +112,7 @@ def advise_live(
     if review:
         return _REVIEW.format(what="an abnormal rhythm")
     text = cure(artefacts[0]) if artefacts and reason in (None, NOISE) else _LIVE[reason]
-    return f"{text} {_INVERTED}" if inverted else text
+    return f"{text} {INVERTED}" if inverted else text
 
 
 def advice_texts() -> dict[str, object]:
@@ -121,6 +121,6 @@ def advice_texts() -> dict[str, object]:
         "retry": _RETRY,
         "live": {str(key or "valid"): text for key, text in _LIVE.items()},
         "review": _REVIEW,
-        "inverted": _INVERTED,
+        "inverted": INVERTED,
         "valid": _READABLE[RHYTHM],
     }

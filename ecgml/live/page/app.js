@@ -103,6 +103,11 @@ async function play({ ort, session, spec }) {
     (limbs ? [...reports, thirdLead(reports)] : reports).forEach((report, index) => tracks[index].take(report, stream.nSteps));
     if (reports[0].window.end_s) windows.push(stream.ofRecord(reports, "window"));
   };
+  const ofRecord = (output) => {
+    const found = stream.ofRecord(reports, output);
+    const turned = names.filter((name, index) => reports[index].verdict.inverted && Object.hasOwn(spec.inverted_advice, name));
+    return { ...found, advice: [found.advice, ...turned.map((name) => spec.inverted_advice[name])].join(" ") };
+  };
   const label = (output) => reports.forEach((report, index) => (tracks[index].note = report[output].end_s === 0 ? "" : words(report[output])));
   const progress = () => {
     drawGrades(element("windows"), windows, total, stepSeconds);
@@ -114,7 +119,7 @@ async function play({ ort, session, spec }) {
     while (stream.nSteps < nSteps && stream.seconds + stepSeconds <= clock) await step();
     if (stopped || stream.nSteps === nSteps) break;
     if (stream.nSteps > shown) {
-      showWindow(stream.ofRecord(reports, "window"), stream.canPass(reports, total));
+      showWindow(ofRecord("window"), stream.canPass(reports, total));
       label("window");
       progress();
     }
@@ -128,7 +133,7 @@ async function play({ ort, session, spec }) {
   label("verdict");
   progress();
   drawTraces(element("trace"), tracks, stream.seconds - stepSeconds, stepSeconds);
-  showVerdict(stream.ofRecord(reports, "verdict"));
+  showVerdict(ofRecord("verdict"));
 }
 
 const fail = (error) => showBanner(error.message, "unusable");

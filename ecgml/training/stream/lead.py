@@ -32,6 +32,7 @@ class Lead:
     severities: Value
     heart_rate_bpm: Value
     earliest_pass_s: Value
+    inverted: Value
 
 
 def judge_lead(stream: Stream, windows: Table, marks: Value, counts: Table) -> Lead:
@@ -67,6 +68,7 @@ def judge_lead(stream: Stream, windows: Table, marks: Value, counts: Table) -> L
         shares[[f"{one} share" for one in ARTEFACTS]] * flags[NAMED].op("Max", to_blame),
         rated * intervals / (seconds * (stream.pace / 60) + TINY),
         _earliest_pass_s(stream, totals["bad"], flags["bad run"]),
+        flags["inverted"] * usable,
     )
 
 
@@ -113,6 +115,7 @@ def _tests(spec: ModelSpec, count: int) -> dict[str, tuple[Sum, float]]:
         "not full": ({"spoilt share": 1}, 1 - full_share + _SLACK),
         "ventricular run": ({"ventricular run": 1}, max(lasting, 0)),
         "pacing run": ({"pacing run": 1}, max(lasting, 0)),
+        "inverted": ({"upright": -1}, 0),
         "often spoilt": ({"spoilt share": 1}, artefacts.MIN_SPOILT_SHARE - _SLACK),
         "long spoilt": ({"spoilt": 1}, artefacts.MIN_SPOILT_WINDOWS - 1),
         **{name: ({f"{name} share": 1}, artefacts.MIN_SHARE - _SLACK) for name in NAMED},

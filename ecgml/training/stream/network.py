@@ -27,10 +27,11 @@ class Heads:
     score: Value
     others: Value  # RHYTHM_HEADS, and GRADE_HEADS if the model grades
     doubt: Value | None
+    upright: Value
 
 
 class LayerByLayer:
-    """`QualityNetwork.forward`, without the reconstruction and the polarity."""
+    """`QualityNetwork.forward`, without the reconstruction."""
 
     def __init__(self, stream: Stream, network: networks.QualityNetwork, int8: bool) -> None:
         self.stream, self.network, self.int8 = stream, network, int8
@@ -48,6 +49,7 @@ class LayerByLayer:
         waves *= self._begun(self._n_early)
         fine = self._conv(first, abs(waves)).op("Relu") * self._begun(second.back)
         fine = (self._conv(second, fine) + fine[second.back :]).op("Relu")
+        waves = waves[self._n_early :]
         by_block = _weights(net.level).reshape(-1, 1, net.stride // BLOCK, BLOCK).sum(axis=3)
         by_block = np.pad(by_block, ((0, 0), (0, 0), (self.lead_in // BLOCK, 0)))
         coarse = self._conv(net.down, fine) + level.op("Conv", by_block, strides=[COARSE_STRIDE])
@@ -55,7 +57,7 @@ class LayerByLayer:
         blocks = zip(_convs(net.spread), _convs(net.mix), strict=True)
         for index, (spread, mix) in enumerate(blocks):
             if net.memory and index == networks.BLOCKS_BEFORE_MEMORY:
-                coarse += self._recall(net.memory, waves[self._n_early :], fine, coarse, begun)
+                coarse += self._recall(net.memory, waves, fine, coarse, begun)
             wide = self.stream.with_past(
                 coarse * begun, spread.back, self.per_step, spread.in_channels
             )
@@ -66,14 +68,16 @@ class LayerByLayer:
             fine = (self._conv(decode, fine * self._begun(), decode.back) + fine).op("Relu")
         peak = self._conv(net.peaks, fine, exact=True).transposed().in_rows(1).op("Sigmoid")
         peak *= self.stream.begun(self.stream.width, self.stream.step)
-        return self._heads(peak, fine, coarse)
+        pooled = _weights(net.signed)[FINE_STRIDE:].repeat(COARSE_STRIDE, axis=2) / COARSE_STRIDE
+        upright = (waves * self._conv(net.gates, fine)).op("Conv", pooled, strides=[COARSE_STRIDE])
+        return Heads(peak, *self._chances(fine, coarse), upright)
 
     def _begun(self, n_early: int = 0) -> Value:
         """For the fine layers, which see zeros before the recording, as the coarse ones do."""
         stream = self.stream
         return stream.begun(n_early + stream.width // FINE_STRIDE, stream.step // FINE_STRIDE)
 
-    def _heads(self, peak: Value, fine: Value, coarse: Value) -> Heads:
+    def _chances(self, fine: Value, coarse: Value) -> tuple[Value, Value, Value | None]:
         net = self.network
         rows = [Frames._fields.index(name) for name in ("usable", "impostor", *RHYTHM_HEADS)]
         signs = np.array([1, -1, 1, 1])
@@ -82,17 +86,16 @@ class LayerByLayer:
         if not (net.grades and net.fine_grades):
             chances = coarse.op("Conv", weights, biases).op("Sigmoid")
             usable, genuine, others = chances.split([1, 1, len(RHYTHM_HEADS)], ROWS)
-            return Heads(peak, usable * genuine, others, None)
+            return usable * genuine, others, None
         graded = [Grades._fields.index(name) for name in (*GRADE_HEADS, "doubt")]
         weights = np.concatenate((weights, _weights(net.grades)[graded]))
         biases = np.concatenate((biases, _weights(net.grades, "bias")[graded]))
         finer = np.pad(_weights(net.fine_grades)[graded], ((len(rows), 0), (0, 0), (0, 0)))
-        logits = coarse.op("Conv", weights, biases) + fine.op(
-            "Conv", finer, strides=[COARSE_STRIDE]
-        )
+        logits = coarse.op("Conv", weights, biases)
+        logits += fine.op("Conv", finer, strides=[COARSE_STRIDE])
         sizes = [1, 1, len(RHYTHM_HEADS + GRADE_HEADS), 1]
         usable, genuine, others, doubt = logits.op("Sigmoid").split(sizes, ROWS)
-        return Heads(peak, usable * genuine, others, doubt)
+        return usable * genuine, others, doubt
 
     def _recall(
         self, memory: networks.BeatMemory, waves: Value, fine: Value, coarse: Value, begun: Value
@@ -157,6 +160,7 @@ class AsAWhole:
             frames("score"),
             frames(*RHYTHM_HEADS, *GRADE_HEADS * bool(spec.grades)),
             frames("doubt") if spec.grades else None,
+            frames("upright"),
         )
 
 

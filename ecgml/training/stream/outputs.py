@@ -18,8 +18,9 @@ from ecgml.training.stream.tables import Table
 from ecgml.training.stream.tensors import ROWS, Value, beside, stacked
 
 FINDINGS = (advice.FAST, advice.NO_CAPTURE, advice.PAUSE)
-VERDICT = ("grade", "reason", *ARTEFACTS, "advice", "heart_rate_bpm", "earliest_pass_s", *FINDINGS)
-WINDOW = ("grade", "reason", *ARTEFACTS, "advice", "heart_rate_bpm", "end_s", "score", "beat_size")
+_OF_BOTH = ("grade", "reason", *ARTEFACTS, "advice", "heart_rate_bpm")
+VERDICT = (*_OF_BOTH, "earliest_pass_s", *FINDINGS, "inverted")
+WINDOW = (*_OF_BOTH, "end_s", "score", "beat_size")
 MIN_RECENT_TRUSTED_S = RECENT_S / 3
 MAX_LEADS = 32  # in the table of how many must be usable
 
@@ -42,7 +43,9 @@ def verdict_outputs(
     enough = (trusted_s > MIN_RECENT_TRUSTED_S).as_float()
     rate_bpm = enough * n_trusted / (trusted_s * (stream.pace / 60) + TINY)
     end_s = (stream.count - (stream.span - 1.0)) * settled.sums([{"windows": STEP_S * stream.pace}])
-    verdict = beside(verdict, verdict_advice, lead.heart_rate_bpm, lead.earliest_pass_s, findings)
+    verdict = beside(
+        verdict, verdict_advice, lead.heart_rate_bpm, lead.earliest_pass_s, findings, lead.inverted
+    )
     window = beside(window, window_advice, rate_bpm, abs(end_s), settled["score"], beat_size)
     return {
         "usable": (lead.usable.op("Reshape", [-1]), []),
@@ -104,5 +107,6 @@ def description(stream: Stream, fs: float, state_size: int) -> dict[str, Any]:
         "artefacts": ARTEFACTS,
         "findings": FINDINGS,
         "advice": _advice_table()[0],
+        "inverted_advice": {"I": advice.INVERTED},
         "leads_needed": [0, *(leads_needed(n + 1, stream.spec.rule) for n in range(MAX_LEADS))],
     }

@@ -34,10 +34,10 @@ def gather_steps(
     """`size` is that of the filtered lead."""
     spec, span = stream.spec, stream.span
     back, per_step = spec.frontend.steps_per_window - 1, stream.step // spec.stride
-    names = ["score", *RHYTHM_HEADS, *GRADE_HEADS * bool(spec.grades)]
+    names = ["score", "upright", *RHYTHM_HEADS, *GRADE_HEADS * bool(spec.grades)]
     n_early = stream.margin // spec.stride
     pool = np.pad(np.eye(span).repeat(per_step, axis=0) / per_step, ((n_early, 0), (0, 0)))
-    means = stacked(heads.score, heads.others) @ pool
+    means = stacked(heads.score, heads.upright * heads.score * heads.score, heads.others) @ pool
     score = means.rows(0, 1)
     if lowest := spec.thresholds.min_window_peak:
         peaked = heads.peak[stream.margin :].block_max(stream.step) >= lowest

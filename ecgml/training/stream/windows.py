@@ -30,17 +30,19 @@ def judge_windows(stream: Stream, steps: Steps) -> Table:
         "pacing": ("pacing", spec.grades.min_pacing) if spec.grades else ("score", 2.0),
     }
     sums = [{name: 1.0} for name, _ in (tests | flagged).values()]
-    sums += [{"missing": -1, "flat": -1}, {"score": 1}]
+    sums += [{"missing": -1, "flat": -1}, {"score": 1}, {"upright": 1}]
     sums += [{name: 1} for name in _SOURCES if spec.grades]
     means = (steps.values.in_rows(1) @ _window_weights(stream, steps, sums)).in_rows(stream.span)
     limits = [limit for _, limit in (tests | flagged).values()] + [-artefacts.MAX_DEAD_SHARE]
-    tested, score, *sources = means.split([len(limits), 1, *[len(_SOURCES)] * bool(spec.grades)])
+    sizes = [len(limits), 1, 1, *[len(_SOURCES)] * bool(spec.grades)]
+    tested, score, upright, *sources = means.split(sizes)
     flags = Table((tested > limits).as_float(), (*tests, *flagged, "alive"))
     verdicts = decided(flags, list(tests), lambda cases: _verdicts(cases, spec))
-    parts = [verdicts, Table(flags[list(flagged)], tuple(flagged))]
-    parts.append(Table(score * verdicts["sound"], ("score",)))
+    alive = flags["alive"]  # what the network makes of a dead line says nothing
+    parts = [verdicts, Table(flags[list(flagged)] * alive, tuple(flagged))]
+    parts += [Table(score * verdicts["sound"], ("score",)), Table(upright, ("upright",))]
     severity = _severities(sources[0], spec) if sources else score * np.zeros(len(ARTEFACTS))
-    severity *= flags["alive"]
+    severity *= alive
     named = severity.op("Sign")
     parts += [Table(severity, ARTEFACTS), Table(named, NAMED)]
     table = joined(*parts, Table(named * verdicts["spoilt"], TO_BLAME))
