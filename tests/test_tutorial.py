@@ -19,7 +19,7 @@ def wording(text):
 
 
 def test_it_prints_what_the_page_shows(followed):
-    assert len(followed[1]) >= 6
+    assert len(followed[1]) == 7
     for shown, printed in followed[1]:
         for line in shown.splitlines():
             assert wording(line.removesuffix("...")) in wording(printed)
