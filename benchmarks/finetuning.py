@@ -13,7 +13,9 @@ from ecgml.evaluation.quality import cases
 from ecgml.evaluation.quality.sheet import GRADE_ACCURACY
 from ecgml.support.arrays import Bools
 
-HEADER = ["Stand-in", "Parent", "Fine-tuned", "Difference", "Episodes still kept", "CPU minutes"]
+HEADER = ["Stand-in", "Parent", "Fine-tuned", "Difference", "Kept", "Slowed", "CPU minutes"]
+# Played slower, an episode is seldom flagged, and is kept only if it counts as usable.
+SPEEDS = ((1.0,), (0.8, 0.7, 0.6, 0.5))
 
 
 def run() -> Table:
@@ -42,19 +44,25 @@ def _figures(data: Path, parent: str, folder: Path) -> list[str]:
         f"{grades.other:.3f}",
         f"{grades.own:.3f}",
         f"{grades.value:+.3f} ({grades.low:+.3f} to {grades.high:+.3f})",
-        f"{np.sum(_kept(parent) & _kept(model))} of {_kept(parent).sum()}",
+        *(_still_kept(parent, model, speeds) for speeds in SPEEDS),
         f"{training.cpu_s / 60:.1f}",
     ]
 
 
+def _still_kept(parent: str, model: str, speeds: tuple[float, ...]) -> str:
+    before = _kept(parent, speeds)
+    return f"{np.sum(before & _kept(model, speeds))} of {before.sum()}"
+
+
 @cache
-def _kept(model: str) -> Bools:
+def _kept(model: str, speeds: tuple[float, ...]) -> Bools:
     """For each lead of each ventricular episode of the test people."""
     results = (
-        ecgml.assess(cases.one_lead(part, lead), model)
+        ecgml.assess(ecgml.Record(lead, round(part.fs * speed)), model)
         for name in ("vfdb", "cudb")
         for example in examples(name)
         for _, part in cases.ventricular_episodes(example)
-        for lead in range(len(part.signal))
+        for lead in part.signal
+        for speed in speeds
     )
     return np.array([one.valid or one.needs_review for one in results])

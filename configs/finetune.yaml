@@ -16,6 +16,7 @@ artefacts: 200
 mixture:
   crops: 20
   stretches: 15
+  held: 8
   graded: 6
   graded_every: 4
   pools:
@@ -25,11 +26,11 @@ mixture:
   snr_db: [-8, 14]
   faint_share: 0.3
   borderline_snr_db: 4
-# `stretches` and `graded` learn from people's labels, and `parent` holds on to what was known.
+# `stretches` and `graded` learn from people's labels. `parent` and `held` keep what was known.
 loss:
-  {stretches: 1, graded: 0.25, parent: 2, peaks: 26, reconstruction: 0.3, usable: 0.3,
+  {stretches: 1, graded: 0.25, parent: 2, held: 2, peaks: 26, reconstruction: 0.3, usable: 0.3,
    impostor: 0.3, ventricular: 0.3, polarity: 0.5, full: 0.15, doubt: 0.3, pacing: 0.2}
-calibration: {min_gain: 0.01}
+calibration: {min_gain: 0.01, max_rise: 0}
 
 optimizer:
   {name: adam, learning_rate: 0.0003, warmup_fraction: 0.1, decay_fraction: 0.6, max_gradient_norm: 2}

@@ -9,7 +9,7 @@ from ecgml.leads import STANDARD_LEADS
 from ecgml.record import Record
 from ecgml.simulate import simulate
 
-RATES_BPM = {"tachycardia": (140, 250), "flutter": (230, 320), "fibrillation": (200, 450)}
+RATES_BPM = {"tachycardia": (100, 250), "flutter": (230, 320), "fibrillation": (200, 450)}
 FIRST_SEED = 10**7  # far beyond the simulated people that models train on
 VENTRICULAR_KEPT, PAUSES_KEPT = "ventricular kept, one lead", "pauses for review"
 

@@ -93,7 +93,8 @@ def calibrate_on_records(
         spec = promises.with_trust(spec, stressed, settings.max_wrong_intervals)
         spec = promises.with_full(spec, outlined, noises, loaded, settings.max_wrong_qt)
     if windows and spec.frontend.scaling == "running":
-        spec = with_grade_limits(spec, windows, settings.min_gain)
+        highest = start.thresholds.min_score + settings.max_rise
+        spec = with_grade_limits(spec, windows, settings.min_gain, highest)
     chosen = vars(spec.thresholds)
     if spec.grades:
         chosen = chosen | {"max_doubt": spec.grades.max_doubt, "min_full": spec.grades.min_full}
@@ -150,7 +151,7 @@ def _best_score(graded: Sequence[Graded], spec: ModelSpec, settings: Calibration
         log.warning("No threshold keeps enough usable records: min_score keeps its value.")
         return spec.thresholds.min_score
     best = [index for index in allowed if rejected[index] == rejected[allowed[-1]]]
-    return float(LEVELS[best[len(best) // 2]])
+    return min(float(LEVELS[best[len(best) // 2]]), spec.thresholds.min_score + settings.max_rise)
 
 
 def _most_watchful(
@@ -164,5 +165,5 @@ def _most_watchful(
             flagged[usable].mean() <= settings.max_review_usable
             and flagged[~usable].mean() <= settings.max_review_noisy
         ):
-            return float(limit)
+            return min(float(limit), spec.thresholds.min_ventricular + settings.max_rise)
     return spec.thresholds.min_ventricular

@@ -35,7 +35,7 @@ class GradedWindows:
 
 
 def with_grade_limits(
-    spec: ModelSpec, windows: Sequence[GradedWindows], min_gain: float
+    spec: ModelSpec, windows: Sequence[GradedWindows], min_gain: float, highest_score: float
 ) -> ModelSpec:
     """The pair with the best balanced accuracy, if that beats the present one by `min_gain`."""
     truth = np.concatenate([one.truth for one in windows])
@@ -47,7 +47,8 @@ def with_grade_limits(
 
     unusable, rhythm, clear = np.bincount(truth, minlength=3)
     now = spec.thresholds.min_score, spec.grades.min_full if spec.grades else np.inf
-    scores = LEVELS if min(unusable, rhythm + clear) >= MIN_WINDOWS else [now[0]]
+    allowed = [min(level, highest_score) for level in LEVELS]
+    scores = allowed if min(unusable, rhythm + clear) >= MIN_WINDOWS else [now[0]]
     fulls = LEVELS if spec.grades and min(rhythm, clear) >= MIN_WINDOWS else [now[1]]
     if len(scores) == 1 or (spec.grades and len(fulls) == 1):
         log.warning("A grade is rare among the validation stretches: its limit keeps its value.")

@@ -13,6 +13,8 @@ GRADE_MIDPOINT, GRADE_SHARPNESS = 0.55, 9.0
 BEAT_AREA = 6.4  # in samples, under the peak head's target for one beat
 TAUGHT_FRAME_WEIGHT = 0.07  # against the peaks, as in the configs' own losses
 KEPT_RHYTHM_WEIGHT = 4.0  # no forgetting costs more than that of a dangerous rhythm
+# In logits. Real rhythms drift further than those that are trained on, hence the margins.
+USABLE_MARGIN, FLAGGED_MARGIN, SURE_LOGIT = 1.0, 0.5, 3.0
 
 
 def quality_losses(
@@ -73,6 +75,8 @@ def quality_losses(
         terms["stretches"] = _stretch_loss(own := network(inputs), batch["stretch_grades"], limits)
         if parent:
             terms["parent"] = terms["parent"] + 0.5 * _straying(own, parent(inputs), 0.0)
+    if parent and "held_inputs" in batch:
+        terms["held"] = _letting_go(network(batch["held_inputs"]), parent(batch["held_inputs"]))
     if "graded_inputs" in batch:
         terms["graded"], quiet = _graded_losses(network, batch)
         terms["ventricular"] = terms["ventricular"] + 0.3 * quiet
@@ -124,6 +128,17 @@ def _straying(heads: Heads, before: Heads, ungraded: Tensor | float) -> Tensor:
         fixed = fixed + grades.doubt + grades.pacing + 0.3 * (grades.muscle + grades.motion)
     peaks = moved(heads.peak_logit, before.peak_logit).mean() / TAUGHT_FRAME_WEIGHT
     return (free * ungraded + fixed).mean() + peaks
+
+
+def _letting_go(heads: Heads, before: Heads) -> Tensor:
+    """A rhythm is kept by being usable, or by being flagged. Neither may become less likely."""
+    assert heads.frames is not None
+    assert before.frames is not None
+    now, then = Frames(*heads.frames.unbind(1)), Frames(*before.frames.unbind(1))
+    usable, was_usable = (torch.logit(one.score(), 1e-4) for one in (now, then))
+    rejected = torch.relu(was_usable.clamp(max=SURE_LOGIT) + USABLE_MARGIN - usable)
+    missed = torch.relu(then.ventricular.clamp(max=SURE_LOGIT) + FLAGGED_MARGIN - now.ventricular)
+    return (rejected * then.score().sqrt() + missed * then.ventricular.sigmoid().sqrt()).mean()
 
 
 def _stretch_loss(heads: Heads, said: Tensor, limits: tuple[float, float]) -> Tensor:

@@ -1,5 +1,7 @@
 """Batches for the default model: ECG and noise mixed at known ratios, with every target."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ecgml.quality.evidence.frontend import model_input
@@ -20,6 +22,8 @@ SPEED_POWERS = dict.fromkeys(("ventricular", "rhythm", "remade", "wide", "unlike
 SPEED_POWERS |= {"fast": 0.0, "paced": 0.0}
 DROWNED_SNR_DB = -7.0
 GRADES = ("accepted", "rejected")
+# Down to half speed, since SPEED_POWERS takes the root.
+HELD_POOLS, HELD_SPEED = {"ventricular": 1.0, "wide": 1.0}, (0.25, 1.2)
 
 
 def peak_target(beat_offset: Floats, fs: float) -> Floats:
@@ -66,6 +70,7 @@ def mixed_batch(
         **frame_targets(crops, signal, levels, settings, fs, stride),
         **_graded(pools, settings, frontend, stride, rng),
         **_stretches(pools, settings, frontend, length, stride, rng),
+        **_held(pools, settings, frontend, stride, rng),
     }
     return {name: values.astype(np.float32, copy=False) for name, values in batch.items()}
 
@@ -110,3 +115,18 @@ def _stretches(
     signal = other_device(crops.signal, frontend.rate_hz, 0.3, rng) * crops.has(Known.PRESENT)
     said = np.stack([crops.has(flag)[:, stride // 2 :: stride] for flag in stretches.FLAGS], 1)
     return {"stretch_inputs": model_input(signal, frontend)[0], "stretch_grades": said}
+
+
+def _held(
+    pools: Pools,
+    settings: MixtureSettings,
+    frontend: Frontend,
+    stride: int,
+    rng: np.random.Generator,
+) -> Batch:
+    """Wide rhythms, also too slow to be flagged. They need no label: the parent judges them."""
+    if not settings.held or not any(pool in pools for pool in HELD_POOLS):
+        return {}
+    alone = replace(settings, crops=settings.held, graded=0, stretches=0, held=0)
+    slowed = replace(alone, pools=HELD_POOLS, speed=HELD_SPEED)
+    return {"held_inputs": mixed_batch(pools, slowed, frontend, stride, rng)["inputs"]}

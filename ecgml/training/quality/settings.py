@@ -54,6 +54,7 @@ class MixtureSettings:
     graded_every: Count = 1  # steps
     graded_s: Positive = 24.0
     stretches: CountOrZero = 0  # further crops, of stretches that people graded
+    held: CountOrZero = 0  # further crops, of wide rhythms at any rate, for `loss.held`
     pools: dict[Pool, NotNegative] = field(default_factory=lambda: {"clean": 1.0})
     noisy_share: Fraction = 0.7
     jolt_share: Fraction = 0.07
@@ -94,6 +95,7 @@ class LossWeights:
     teacher: NotNegative = 0.0
     stretches: NotNegative = 0.0
     parent: NotNegative = 0.0  # for straying from the outputs of `start_from`
+    held: NotNegative = 0.0  # for being readier than `start_from` to throw a wide rhythm away
 
 
 @dataclass(frozen=True, config=STRICT)
@@ -108,6 +110,8 @@ class CalibrationSettings:
     min_records: Count = 10  # of each verdict; with fewer, a threshold keeps its value
     # In F1 or balanced accuracy, for marked beats or graded stretches to move a threshold.
     min_gain: Fraction = 0.0
+    # Of `min_score` and `min_ventricular`. Any rise loses dangerous rhythms that were barely kept.
+    max_rise: Fraction = 1.0
 
 
 @dataclass(frozen=True, config=STRICT)
