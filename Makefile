@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 # The networks are small: threads in each process only get in each other's way.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: demo test lint docs pictures browser arm64 benchmark
+.PHONY: demo test lint docs pictures browser arm64 benchmark lowest frozen
 
 demo: .venv/.train
 	$(BIN)/ecgml demo
@@ -37,6 +37,25 @@ arm64: .venv/.dev
 # All of them, or some: make benchmark ONLY="speed peaks"
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# The tests on the lowest version of each library that pyproject.toml allows. For some of them:
+# make lowest ONLY=tests/test_formats.py
+lowest:
+	$(PYTHON) -m venv build/lowest
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | grep -v setuptools \
+	  | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/lowest/constraints.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/constraints.txt \
+	  --editable '.[train,cluster,server,parquet,biopac]' hypothesis playwright psutil pytest-xdist
+	build/lowest/bin/pytest --numprocesses 2 --dist loadfile $(ONLY)
+
+# Freeze a program with PyInstaller, beside torch, and run it.
+frozen: .venv/.dev
+	$(BIN)/pip install --quiet pyinstaller
+	rm -rf build/frozen
+	$(BIN)/pyinstaller --log-level WARN --workpath build/frozen/work --specpath build/frozen \
+	  --distpath build/frozen tests/frozen.py
+	$(BIN)/python tests/frozen_files.py build/frozen/files
+	build/frozen/frozen/frozen build/frozen/files
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

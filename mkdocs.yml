@@ -44,6 +44,7 @@ validation:
 nav:
   - Start:
       - Overview: index.md
+      - install.md
       - tutorial.md
   - Recordings:
       - checking.md

@@ -3,6 +3,9 @@
 from setuptools import find_namespace_packages, setup
 
 setup(
-    packages=[*find_namespace_packages(include=["ecgml*"]), "ecgml.configs"],
+    packages=[
+        *find_namespace_packages(include=["ecgml*"], exclude=["*node_modules*"]),
+        "ecgml.configs",
+    ],
     package_dir={"ecgml.configs": "configs"},
 )

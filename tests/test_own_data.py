@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 import yaml
 from scipy.signal import find_peaks
 
@@ -16,12 +17,17 @@ from ecgml.cli import main
 from ecgml.datasets import load
 from ecgml.evaluation.measures import Measures
 from ecgml.io.write import write_record
+from ecgml.quality.evidence.model import load_model
 from ecgml.simulate import simulate
 from ecgml.simulate.noise import with_burst
 from ecgml.support.modelfile import open_model
 from ecgml.support.seen import digest, pack, unpack
 from ecgml.training.checkpoints import read_checkpoint, write_checkpoint
 from ecgml.training.module import Learner
+from ecgml.training.quality.grade_limits import GradedWindows, with_grade_limits
+from ecgml.training.quality.losses import _letting_go
+from ecgml.training.quality.networks import Heads
+from ecgml.training.quality.own_network import code_digest
 
 FOLDER = "simulated_at_Clinic_Nord"
 DATA = {"names": [f"folder:{FOLDER}"]}
@@ -29,7 +35,7 @@ NAMES = f"--data.names=[folder:{FOLDER}]"
 BRIEF = {
     "replay": 12,
     "artefacts": 10,
-    "mixture": {"crops": 4, "stretches": 6},
+    "mixture": {"crops": 4, "stretches": 6, "held": 2},
     "trainer": {"max_epochs": 1, "steps_per_epoch": 2, "val_steps": 1},
     "comparison": {"junk": 0, "rhythms": 2},
 }
@@ -68,7 +74,12 @@ def lab(tmp_path_factory):
         beats += [f"{at}.csv,{beat / 200}" for beat in made.beats]
     for name, rows in (("labels", labels), ("stretches", stretches), ("beats", beats)):
         (home / FOLDER / f"{name}.csv").write_text("\n".join(rows))
-    keys = ["--mixture.crops=4", "--mixture.stretches=9", "--optimizer.learning_rate=0.002"]
+    keys = [
+        "--mixture.crops=4",
+        "--mixture.held=2",
+        "--mixture.stretches=9",
+        "--optimizer.learning_rate=0.002",
+    ]
     keys += flags({key: BRIEF[key] for key in BRIEF if key != "mixture"})
     keys += ["--trainer.steps_per_epoch=60", f"--dataset_weights.{FOLDER}=1"]
     with (
@@ -231,6 +242,10 @@ def test_an_own_network_trains_resumes_and_ships_without_its_code(cli, monkeypat
         patch.setattr(Learner, "on_train_epoch_start", lambda self: 1 / (1 - self.current_epoch))
         with pytest.raises(ZeroDivisionError):
             ecgml.train(config, output_dir="broken")
+    Path("my_net.py").write_text(OWN_NETWORK.replace("Dropout(0.1)", "Dropout(0.2)"))
+    with pytest.raises(ecgml.InputError, match=r"my_net\.py:Net has changed"):
+        ecgml.train(config, output_dir="broken", resume=True)
+    Path("my_net.py").write_text(f"# A comment changes nothing.\n{OWN_NETWORK}")
     assert ecgml.train(config, output_dir="broken", resume=True).read_bytes() == model.read_bytes()
     tuned = ecgml.train(config, output_dir="child", start_from=model)
     assert open_model(tuned).sha256 != open_model(model).sha256
@@ -247,6 +262,36 @@ def test_an_own_network_trains_resumes_and_ships_without_its_code(cli, monkeypat
             "train", "-c", "finetune", NAMES, *flags(BRIEF), f"{key}={model}", "output_dir=none"
         )
         assert run.refused("own")
+
+
+def test_an_edit_to_a_file_that_the_network_imports_is_noticed(tmp_path):
+    (tmp_path / "net.py").write_text(f"from lab_layers import gain\n{OWN_NETWORK}")
+    digests = set()
+    for gain in (2, 30, 2):
+        (tmp_path / "lab_layers.py").write_text(f"def gain(x): return {gain} * x")
+        digests.add(code_digest(f"{tmp_path / 'net.py'}:Net"))
+    assert len(digests) == 2
+
+
+def test_a_wide_rhythm_may_become_more_usable_or_suspect_but_not_less():
+    def heads(*logits):
+        return Heads(None, None, torch.tensor([*logits, -9.0, 0.0, 0.0])[None, :, None])
+
+    def loss(usable, ventricular):
+        return _letting_go(heads(usable, ventricular), heads(0, 0))
+
+    assert loss(2, 2) == 0
+    assert min(loss(-1, 2), loss(2, -1)) > loss(0, 2) > 0
+
+
+def test_fine_tuning_makes_no_threshold_stricter():
+    spec = load_model("quality").spec
+    truth = np.repeat([0, 1, 2], 100)
+    strict = [GradedWindows(truth, np.where(truth, 0.9, 0.6), np.where(truth == 2, 0.9, 0.1))]
+    assert with_grade_limits(spec, strict, 0.01, 1.0).thresholds.min_score > 0.6
+    assert with_grade_limits(spec, strict, 0.01, spec.thresholds.min_score) == spec
+    tuned = load_model("run/model.onnx").spec.thresholds
+    assert tuned.min_score <= spec.thresholds.min_score
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from ecgml.io.channels import Options
 from ecgml.io.folders import recordings_in
 from ecgml.support.console import spreadsheet_safe
 from ecgml.support.jsonlines import SCHEMA_VERSION, json_line
+from ecgml.support.windows import MAX_PROCESSES, ON_WINDOWS
 
 # These come last, so that a table without them can still be read by position, and resumed.
 ADDED_COLUMNS = ("grade", "artefacts", "faults")
@@ -130,6 +131,7 @@ def _in_processes(job: Job, tasks: Iterator[Sequence[Item]], jobs: int) -> Itera
     from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
     from concurrent.futures.process import BrokenProcessPool
 
+    jobs = min(jobs, MAX_PROCESSES) if ON_WINDOWS else jobs
     # Spawned, since a fork would copy ONNX Runtime's and the progress bar's threads half-way.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
     try:
@@ -166,7 +168,7 @@ def dask_client(address: str) -> Any:
         distributed: Any = __import__("distributed")
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'ecgml[cluster]'"
+            '--scheduler needs Dask. Install it with: pip install "ecgml[cluster]"'
         ) from None
     try:
         return distributed.Client(address, timeout=10, set_as_default=False)

@@ -14,6 +14,7 @@ from ecgml import __version__
 from ecgml.cli.common import complain
 from ecgml.errors import InputError
 from ecgml.support.console import Notes, log
+from ecgml.support.windows import is_closed_pipe
 
 _EXTRAS = dict.fromkeys(("torch", "lightning", "onnx", "sklearn", "yaml"), "train")
 _EXTRAS |= dict.fromkeys(
@@ -85,9 +86,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except ModuleNotFoundError as error:
         if not (extra := _EXTRAS.get((error.name or "").partition(".")[0])):
             raise
-        complain(f"This command needs {error.name}. Install it with: pip install 'ecgml[{extra}]'")
+        complain(f'This command needs {error.name}. Install it with: pip install "ecgml[{extra}]"')
         sys.exit(2)
-    except BrokenPipeError:  # the reader, such as `head`, has what it wanted
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
+        # The reader, such as `head`, has what it wanted.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     finally:
         log.removeHandler(notes)

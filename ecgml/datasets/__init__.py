@@ -51,9 +51,27 @@ class Sources:
 def load(
     name: str, *, root: str | os.PathLike[str] | None = None, fs: float | None = None
 ) -> Dataset:
-    """Open a dataset such as "mitdb" or "folder:mine". Its records are read when asked for.
+    """Open a dataset, split by person. Its records are read only when asked for.
 
-    `root` holds the databases, and is by default $ECGML_DATA. `fs` is for files that state no rate.
+    Parameters
+    ----------
+    name : str
+        A database such as "mitdb", the same elsewhere as "mitdb:PATH", your own recordings as
+        "folder:PATH", or simulated people as "simulated:COUNT".
+    root : str or path, optional
+        The folder that holds the databases; by default $ECGML_DATA.
+    fs : float, optional
+        Samples a second of the files in your own folder, in place of what they state.
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> from ecgml.datasets import load
+    >>> load("simulated:20")
+    Dataset('simulated', records: 15 train, 1 val, 4 test)
     """
     values = {"names": [name], "root": root and os.fspath(root), "fs": fs}
     return open_dataset(name, validated(Sources, values, "load"))

@@ -15,6 +15,7 @@ from ecgml.datasets.fetching import Fetcher
 from ecgml.errors import InputError
 from ecgml.support.atomic import atomic_path
 from ecgml.support.console import progress
+from ecgml.support.windows import replace_file
 
 AT_ONCE = 8
 CHECKSUM_ATTEMPTS = 3
@@ -103,7 +104,7 @@ def _zenodo_files(fetcher: Fetcher, address: str) -> list[_File]:
 
 def _inside(folder: Path, name: str) -> Path:
     parts = PurePosixPath(name.replace("\\", "/")).parts
-    if not parts or parts[0] == "/" or ".." in parts or ":" in parts[0]:
+    if not parts or parts[0] == "/" or ".." in parts or ":" in name:
         raise InputError(f"The download names {name!r}, outside its folder. Use another mirror.")
     return folder.joinpath(*parts)
 
@@ -135,7 +136,7 @@ def _fetch(fetcher: Fetcher, file: _File, path: Path) -> None:
     for _ in range(CHECKSUM_ATTEMPTS):
         fetcher.append(file.url, partial)
         if _matches(partial, file):
-            partial.replace(path)
+            replace_file(partial, path)
             return
         partial.unlink()
     raise InputError(f"{file.name} does not match its checksum. Try again later, or use --url.")

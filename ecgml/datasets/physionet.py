@@ -169,7 +169,7 @@ def noted_leads(note: str) -> frozenset[str]:
 def chapman(folder: Path) -> list[Entry]:
     def load(header: Path) -> Example:
         record = read_whole(header)
-        listed = re.search(r"#\s*Dx:(.*)", header.read_text(errors="replace"))
+        listed = re.search(r"#\s*Dx:(.*)", header.read_text("utf-8", "replace"))
         codes = tuple(re.findall(r"\d+", listed[1])) if listed else ()
         healthy = set(codes) <= SNOMED_SINUS if codes else None
         return Example(record, diagnoses=codes, healthy=healthy, upright=True)

@@ -11,11 +11,28 @@ from ecgml.datasets.labels import grade_codes
 
 
 class TorchDataset(torch.utils.data.Dataset[Any]):
-    """One item for each record of a split, read when it is asked for.
+    """A split as PyTorch takes it: an item for each record, read when it is asked for.
 
-    An item is what `transform` makes of an `Example`. By default it is a dict of `signal` (leads,
-    samples), `fs`, `grades` (as `signal`: 0 unusable, 1 rhythm, 2 full), `beats` (samples: 1 at a
-    beat, else 0) and `usable` (1 or 0). A label that is not known is -1.
+    By default an item is a dict of `signal` (leads, samples), `fs`, `grades` (as `signal`: 0
+    unusable, 1 rhythm, 2 full), `beats` (samples: 1 at a beat, else 0) and `usable` (1 or 0).
+    A label that is not known is -1. It needs the `train` extra.
+
+    Parameters
+    ----------
+    dataset : Dataset
+        From `load`.
+    split : str
+        "train", "val" or "test".
+    transform : function, optional
+        Makes the item of an `Example`. Crop with it where records differ in length.
+
+    Examples
+    --------
+    >>> from torch.utils.data import DataLoader
+    >>> from ecgml.datasets import TorchDataset, load
+    >>> batches = DataLoader(TorchDataset(load("simulated12:20"), "train"), batch_size=4)
+    >>> tuple(next(iter(batches))["signal"].shape)
+    (4, 12, 2500)
     """
 
     def __init__(

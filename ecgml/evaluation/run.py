@@ -31,6 +31,12 @@ _SPLIT_NOTES = {
     "val": "On the validation people, who also set a model's thresholds: do not report on them.",
     "all": "On all people. If some of them set a model's thresholds, do not report on them.",
 }
+_DATA_NOTES = {
+    "synthetic": "synthetic: simulated noise, and waves that are no ECG. Lower is better.",
+    "synthetic body": "synthetic body: simulated signals of the body that are no ECG.",
+    "never trained": "never trained: a kind of such signal that no model has learnt from.",
+    "synthetic rhythms": "synthetic rhythms: simulated dangers. Kept means usable or for review.",
+}
 
 Entrant = ModelPath | Peer
 
@@ -132,9 +138,11 @@ def _write(
     }
     write_text(folder / "results.json", json.dumps(results, indent=2) + "\n")
     write_text(folder / "results.md", as_markdown(evaluation))
+    scored = {row.dataset for row in evaluation.measures}
     notes = [
         _SPLIT_NOTES[settings.split] if len(folds) == 1 else f"Pooled over {len(folds)} folds.",
         f"Intervals are from {settings.resamples} resamples of people, and too narrow with few.",
+        *(note for name, note in _DATA_NOTES.items() if name in scored),
         *(f"{name}: {len(own)} unreadable record(s) left out." for name, own in skipped.items()),
         *(f"{name}: {len(own)} record(s) left out as copies." for name, own in copies.items()),
     ]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ecgml.errors import InputError
 from ecgml.io.guards import check_unpacked, failing_as
+from ecgml.support.windows import allowed_name
 
 _DAMAGED = "It is not a whole zip, .xlsx or .npz file. Copy it again, or save it as CSV."
 
@@ -47,7 +48,7 @@ class Archive:
 
     def extract(self, path: Path, folder: Path, n_bytes: int | None = None) -> Path:
         """Straight into the folder, under the last part of its name, so never outside it."""
-        member, target = self._member(path), folder / path.name
+        member, target = self._member(path), folder / allowed_name(path.name)
         if n_bytes:
             target.write_bytes(self.head(path, n_bytes))
             return target

@@ -38,7 +38,7 @@ def from_extra(module: str, extra: str) -> Any:
     except ImportError:
         raise InputError(
             f"Reading it needs {module.partition('.')[0]}, from the extra ecgml[{extra}]. "
-            f"Install it with: pip install 'ecgml[{extra}]'"
+            f'Install it with: pip install "ecgml[{extra}]"'
         ) from None
 
 

@@ -17,6 +17,7 @@ from ecgml.support.console import log
 MAX_LINE_BYTES = 2**16
 MAX_WARNINGS = 5
 REPLAY_CHUNK_S = 0.1
+SERIAL_WAIT_S = 0.25  # on Windows, Ctrl-C cannot break off a read
 
 
 class LineParser:
@@ -86,7 +87,7 @@ def from_serial_port(name: str, baud: int, n_leads: int | None) -> Iterator[Floa
     import serial
 
     try:
-        port = serial.Serial(name, baud)
+        port = serial.Serial(name, baud, timeout=SERIAL_WAIT_S)
     except (serial.SerialException, ValueError):
         raise InputError(
             f"Cannot open the serial port {name}. Check its name, and close other users of it."
@@ -94,7 +95,9 @@ def from_serial_port(name: str, baud: int, n_leads: int | None) -> Iterator[Floa
 
     def read() -> bytes:
         try:
-            return bytes(port.read(max(1, port.in_waiting)))
+            while not (data := port.read(max(1, port.in_waiting))):
+                pass
+            return bytes(data)
         except (serial.SerialException, OSError):
             log.warning("The serial port closed, which ends the recording.")
             return b""

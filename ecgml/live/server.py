@@ -26,7 +26,7 @@ def make_server(
 ) -> ThreadingHTTPServer:
     if ort and not (ort / _RUNTIME).is_file():
         raise InputError(f"{ort} has no {_RUNTIME}. Name node_modules/onnxruntime-web/dist.")
-    version = json.loads((PAGE / "package.json").read_text())["dependencies"]["onnxruntime-web"]
+    version = json.loads((PAGE / "package.json").read_bytes())["dependencies"]["onnxruntime-web"]
     cdn = "" if ort else f"https://cdn.jsdelivr.net/npm/onnxruntime-web@{version}/dist/"
     models, fs = model_routes(model, build)
     # A fixed list, so that no request can name any other file.

@@ -88,12 +88,16 @@ def draw(record: Record | Thinned, result: Assessment) -> Figure:
     rows[-1].set_xlabel("seconds")
     hidden = f" (first {count} of {len(result.leads)} leads)" * (count < len(result.leads))
     figure.suptitle(headline(result) + hidden)
+    add_key(figure, shown, bool(result.review_stretches))
+    return figure
+
+
+def add_key(figure: Figure, shown: set[str], reviewed: bool) -> None:
     keys = [Patch(color=COLOURS[name], alpha=0.3, label=name) for name in COLOURS if name in shown]
-    if result.review_stretches:
+    if reviewed:
         keys.append(Patch(color=REVIEW_COLOUR, label="needs review"))
     if keys:
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
-    return figure
 
 
 def draw_lead(

@@ -1,6 +1,5 @@
 """Serve a store until told to stop."""
 
-import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -90,7 +89,8 @@ def _listener(host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=1024)
     except OSError as error:
-        cause = os.strerror(code) if (code := error.errno or 0) > 0 else "the name is unknown"
+        said = str(error.strerror).partition(" (while")[0]
+        cause = said if (error.errno or 0) > 0 else "the name is unknown"
         raise InputError(
             f"Cannot listen on {host}, port {port}: {cause}. Choose another --port or --host."
         ) from None

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ecgml.errors import InputError
+from ecgml.support.windows import replace_file
 
 
 @contextmanager
@@ -15,11 +16,11 @@ def atomic_path(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
-        scratch.replace(path)
+        replace_file(scratch, path)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Choose another output path."
-        ) from error
+        in_use = isinstance(error, PermissionError) and os.access(scratch, os.F_OK)
+        fix = "Close any program that has it open." if in_use else "Choose another output path."
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. {fix}") from error
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -27,7 +28,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", newline="")
 
 
 def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:

@@ -1,6 +1,7 @@
 """YAML configs with command-line overrides."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -88,7 +89,8 @@ def _pairs(words: Sequence[str]) -> Iterator[tuple[str, str]]:
         value = text if equals else next(remaining, None) if word.startswith("--") else None
         if value is None:
             raise InputError(f"{word} has no value. Write it as in --trainer.max_epochs=3.")
-        yield key, value
+        # cmd.exe hands on the single quotes that other shells take off.
+        yield key, value[1:-1] if re.fullmatch(r"'[\[{].*[\]}]'", value) else value
 
 
 def _parse(text: str, source: object) -> Any:

@@ -29,7 +29,9 @@ def save_graph(
 
 
 def write_json(path: Path, values: dict[str, Any]) -> None:
-    path.write_text(json.dumps({"format_version": MOBILE_FORMAT_VERSION} | plain(values)) + "\n")
+    path.write_text(
+        json.dumps({"format_version": MOBILE_FORMAT_VERSION} | plain(values)) + "\n", "utf-8"
+    )
 
 
 def as_vectors(tensors: dict[str, Floats]) -> dict[str, Any]:

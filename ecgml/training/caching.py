@@ -72,7 +72,7 @@ class CachedRows:
             folder = cache_folder(root, dataset.name, split, [version, dataset_key(dataset, split)])
             if not folder.exists():
                 _write_rows(dataset, split, folder, make)
-            self.seen.update(json.loads((folder / "seen.json").read_text()))
+            self.seen.update(json.loads((folder / "seen.json").read_text("utf-8")))
             self._files.append(folder / "rows.bin")
         self._stops = np.cumsum([file.stat().st_size // dtype.itemsize for file in self._files])
         self._mapped: dict[int, NDArray[np.void]] = {}
@@ -110,4 +110,4 @@ def _write_rows(
             for entry, example in dataset.examples(split):
                 seen.update(map(digest, identities(entry, example)))
                 file.writelines(row.tobytes() for row in make(example))
-        (scratch / "seen.json").write_text(json.dumps([*seen]))
+        (scratch / "seen.json").write_text(json.dumps([*seen]), "utf-8")

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
@@ -30,12 +30,12 @@ def show_census(datasets: Sequence[Dataset], root: Path, folded: bool = False) -
 
     One fold of a cross-validation is meant to have few people, and gets no warning.
     """
-    totals, digests = {split: Counter[str]() for split in SPLITS}, {}
+    totals, digests = {split: Counter[str]() for split in SPLITS}, defaultdict[str, str](str)
     for dataset in datasets:
         counted = {split: _cached(dataset, split, root) for split in SPLITS}
         for split, found in counted.items():
             totals[split].update(found["counts"])
-        digests[dataset.name] = counted["train"]["digest"] + counted["val"]["digest"]
+        digests[dataset.name] += counted["train"]["digest"] + counted["val"]["digest"]
     graded = any(total[grade] for total in totals.values() for grade in GRADES)
     columns = [
         name
@@ -50,7 +50,7 @@ def show_census(datasets: Sequence[Dataset], root: Path, folded: bool = False) -
         log.info("%-5s%s", split, "".join(cells))
     for split, total in () if folded else totals.items():
         _warn_of_too_few(split, total, graded)
-    return digests
+    return dict(digests)
 
 
 def _warn_of_too_few(split: str, total: Counter[str], graded: bool) -> None:
@@ -74,8 +74,8 @@ def _cached(dataset: Dataset, split: str, root: Path) -> dict[str, Any]:
     if not folder.exists():
         counted = _count(dataset, split)
         with building(folder) as scratch:
-            (scratch / "census.json").write_text(json.dumps(counted))
-    return dict(json.loads((folder / "census.json").read_text()))
+            (scratch / "census.json").write_text(json.dumps(counted), "utf-8")
+    return dict(json.loads((folder / "census.json").read_text("utf-8")))
 
 
 def _count(dataset: Dataset, split: str) -> dict[str, Any]:

@@ -29,16 +29,44 @@ def _as_a_command() -> Iterator[None]:
             yield
     except ModuleNotFoundError as error:
         if error.name in ("torch", "lightning", "onnx", "sklearn", "yaml"):
-            error.add_note("Install it with: pip install 'ecgml[train]'")
+            error.add_note('Install it with: pip install "ecgml[train]"')
         raise
 
 
 @_as_a_command()
 def train(config: Config, *, resume: bool = False, overwrite: bool = False, **keys: Any) -> Path:
-    """Train, calibrate and export a model, and return its path.
+    """Train, calibrate and export a model. It needs the `train` extra.
 
-    `config` is a bundled name, a YAML file or a dict. Any other argument sets that key of it, as in
-    `data={"names": ["folder:mine"]}`.
+    A quality model that starts from another ends with a comparison of the two.
+
+    Parameters
+    ----------
+    config : str, path or dict
+        A bundled name such as "finetune", a YAML file, or the same keys as a dict.
+    resume : bool
+        Continue the run in `output_dir`, to the weights of an unbroken one.
+    overwrite : bool
+        Replace the run in `output_dir`.
+    **keys
+        Each sets that key of the config. A dict sets keys within its section, and leaves the rest.
+
+    Returns
+    -------
+    Path
+        The ONNX model in `output_dir`, for the `model=` of any function.
+
+    Raises
+    ------
+    InputError
+        For a wrong key or label, or a run that is there already. It comes before any training.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> data = {"names": ["folder:mine"]}
+    >>> model = ecgml.train("finetune", data=data, output_dir="run")  # doctest: +SKIP
+    >>> ecgml.assess("walk.csv", model).grade  # doctest: +SKIP
+    'full'
     """
     from ecgml.training import run
 
@@ -56,11 +84,40 @@ def evaluate(
     folds: int | None = None,
     **keys: Any,
 ) -> "Evaluation":
-    """Score a model on held-out people, and write the results to `output_dir`.
+    """Score a model on held-out people, and compare it with others. It needs the `train` extra.
 
-    `model`, and each of `against`, is a bundled name, an ONNX file, a checkpoint, or a function
-    `(signal, fs)` that gives one lead's beats as samples, or a score that rises with its quality.
-    `folds` fine-tunes that many models, and scores each person with the one that never saw them.
+    Parameters
+    ----------
+    config : str, path or dict
+        A bundled name such as "evaluate_quality", a YAML file, or the same keys as a dict.
+    model : str, path or function, optional
+        A bundled name, an ONNX file or a checkpoint; by default the config's. A function takes one
+        lead and its rate, and gives the samples of its beats, or a score that rises with quality.
+    against : one or several such models
+        Each is scored on the same records, with a paired interval of the difference.
+    folds : int, optional
+        Fine-tune this many models, and score each person with the one that never saw them.
+    **keys
+        Each sets that key of the config. A dict sets keys within its section, and leaves the rest.
+
+    Returns
+    -------
+    Evaluation
+        Its `to_frame()` has a row for each measure, and its `folder` holds `results.html`.
+
+    Raises
+    ------
+    InputError
+        If a model was trained on a record that it is to be scored on.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> config = {"task": "quality", "data": {"names": ["simulated12:12"]}, "output_dir": "scores"}
+    >>> scores = ecgml.evaluate(config, model="quality-small", against="quality", worst_cases=0)
+    >>> table = scores.to_frame().set_index("name")
+    >>> print(table.loc["R-peak F1, first lead", "value"] > 0.95, "minus quality" in table)
+    True True
     """
     return evaluate_values(config_values(config, keys), _source(config), model, against, folds)
 
@@ -73,7 +130,34 @@ def export(
     mobile: bool = False,
     fs: float | None = None,
 ) -> list[Path]:
-    """Write a checkpoint as ONNX, or with `mobile` a model's files for phones. Return the paths."""
+    """Write a checkpoint as ONNX, or a model's files for phones. It needs the `train` extra.
+
+    Parameters
+    ----------
+    model : str or path, optional
+        A checkpoint. With `mobile` also an ONNX model or a bundled name, and by default the
+        bundled small quality model with those for the leads.
+    output : str or path, optional
+        The file; by default the checkpoint's name with `.onnx`. With `mobile` a folder, by
+        default `mobile`.
+    mobile : bool
+        Write graphs that take raw samples, with their rules and golden vectors. For a quality
+        model, `quality.stream.onnx` gives the whole verdict, half a second at a time.
+    fs : float, optional
+        With `mobile`: the device's samples a second, which a quality model needs.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> files = ecgml.export("run/model.onnx", mobile=True, fs=250)  # doctest: +SKIP
+    >>> "quality.stream.onnx" in [file.name for file in files]  # doctest: +SKIP
+    True
+    """
     if mobile:
         from ecgml.support.modelfile import WEIGHTS
         from ecgml.training.mobile import export_mobile

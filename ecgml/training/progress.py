@@ -8,6 +8,7 @@ import lightning
 from rich.console import Console
 from rich.progress import Progress
 
+from ecgml.errors import InputError
 from ecgml.report.charts import save_loss_plot
 from ecgml.support.atomic import write_text
 from ecgml.support.console import log
@@ -62,6 +63,9 @@ class Report(lightning.Callback):
 def save_losses(history: list[dict[str, float]], folder: Path, plot: bool = True) -> None:
     keys = list(history[-1])
     rows = (",".join(f"{past[key]:.5g}" if key in past else "" for key in keys) for past in history)
-    write_text(folder / "losses.csv", "\n".join([",".join(keys), *rows]) + "\n")
-    if plot:
-        save_loss_plot(history, folder / "losses.png")
+    try:
+        write_text(folder / "losses.csv", "\n".join([",".join(keys), *rows]) + "\n")
+        if plot:
+            save_loss_plot(history, folder / "losses.png")
+    except InputError as error:  # on Windows, looking at them in a spreadsheet is enough
+        log.warning("%s", error)

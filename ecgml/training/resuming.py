@@ -43,7 +43,7 @@ def check_settings(about: Mapping[str, Any], settings: RunSettings, last: Path) 
 
 
 def check_inputs(about: Mapping[str, Any], inputs: Mapping[str, str], last: Path) -> None:
-    """`inputs` has a digest of each dataset, and of each model that the run learns from."""
+    """`inputs` has a digest of each dataset, model and user's network that the run rests on."""
     if changed := [
         name for name, was in about.get("inputs", {}).items() if inputs.get(name) != was
     ]:

@@ -118,7 +118,7 @@ def _prepared(task: Task, earlier: dict[str, Any] | None, last: Path) -> dict[st
     if task.runs_own_code:
         draft(task, task.network())
     inputs = show_census(task.datasets, Path(settings.cache_dir), bool(settings.data.fold))
-    inputs |= {name: model.sha256 for name, model in models.items()}
+    inputs |= {name: model.sha256 for name, model in models.items()} | task.code_digests()
     if earlier:
         resuming.check_inputs(earlier, inputs, last)
         seen |= seen_by_run(earlier, task)

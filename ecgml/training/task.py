@@ -61,6 +61,10 @@ class Task(ABC):
         """Whether making the network imports a user's code."""
         return False
 
+    def code_digests(self) -> dict[str, str]:
+        """Of a user's code, by its name in the config."""
+        return {}
+
     def adapt_parent(self, network: nn.Module) -> None:  # noqa: B027
         """Change a network that has just been given the weights of `start_from`, if need be."""
 

@@ -12,7 +12,7 @@ from ecgml.quality.results import Assessment
 from ecgml.record import Record
 from ecgml.report.charts import save_figure
 from ecgml.report.summary import headline
-from ecgml.report.trace import draw_lead
+from ecgml.report.trace import add_key, draw_lead
 from ecgml.support.arrays import Ints
 
 SHOWN_S = 20.0
@@ -55,7 +55,8 @@ class WorstCases:
 
 
 def _figure(cases: list[_Case]) -> Figure:
-    figure = Figure((14, 0.4 + 1.6 * len(cases)), layout="constrained")
+    figure = Figure((14, 0.7 + 1.6 * len(cases)), layout="constrained")
+    shown = set()
     for row, case in enumerate(cases):
         axes, fs = figure.add_subplot(len(cases), 1, row + 1), case.record.fs
         start_s = 0.0
@@ -65,7 +66,7 @@ def _figure(cases: list[_Case]) -> Figure:
             start_s = max(0.0, times_s[following.argmax()] - 2)
         span_s = (start_s, min(start_s + SHOWN_S, case.record.duration_s))
         lead = int(np.argmin([one.score for one in case.result.leads]))
-        draw_lead(axes, case.record, case.result, lead, span_s)
+        shown |= draw_lead(axes, case.record, case.result, lead, span_s)
         if case.truth is not None:
             shown_s = (
                 case.truth[(case.truth >= span_s[0] * fs) & (case.truth < span_s[1] * fs)] / fs
@@ -76,4 +77,5 @@ def _figure(cases: list[_Case]) -> Figure:
     figure.axes[-1].set_xlabel(
         "seconds" + "; triangles mark true beats" * (cases[0].truth is not None)
     )
+    add_key(figure, shown, any(case.result.review_stretches for case in cases))
     return figure

@@ -33,7 +33,9 @@ _ABOUT_FILE = "trace.json"
 
 def write_trace(folder: Path, recording: "Recording", gain_mm: float) -> None:
     about = {"fs": recording.fs, "n_leads": min(recording.n_leads, MAX_LEADS)}
-    (folder / _ABOUT_FILE).write_text(json.dumps(about | {"n_samples": recording.n_samples}))
+    (folder / _ABOUT_FILE).write_text(
+        json.dumps(about | {"n_samples": recording.n_samples}), "utf-8"
+    )
     with ExitStack() as scope:
         files = [scope.enter_context(_level(folder, at).open("wb")) for at in range(N_LEVELS)]
         for chunk in _high_passed(recording):
@@ -48,7 +50,7 @@ def read_trace(
     folder: Path, start_s: float, end_s: float, n_points: int, filtered: bool
 ) -> dict[str, Any]:
     """At most about `n_points` evenly spaced values for each lead, with None where missing."""
-    about = json.loads((folder / _ABOUT_FILE).read_text())
+    about = json.loads((folder / _ABOUT_FILE).read_text("utf-8"))
     fs, n_leads = about["fs"], about["n_leads"]
     start, stop = (min(round(time_s * fs), about["n_samples"]) for time_s in (start_s, end_s))
     per_bin = max(math.ceil(2 * (stop - start) / n_points), 1)

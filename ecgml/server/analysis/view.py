@@ -36,7 +36,7 @@ def write_view(folder: Path, recording: Recording, checked: Checked, model: Path
         write_trace(scratch, recording, paper.gain_mm)
         marks = _marks(recording, checked, load_model(model).spec)
         marks["mm_per_mv"] = paper.gain_mm if paper.in_mv else None
-        (scratch / MARKS_FILE).write_text(json.dumps(marks, separators=(",", ":")))
+        (scratch / MARKS_FILE).write_text(json.dumps(marks, separators=(",", ":")), "utf-8")
         (scratch / REPORT_FILE).write_text(report_page(recording, checked), encoding="utf-8")
         scratch.rename(folder)
     finally:

@@ -16,13 +16,16 @@ def main(scratch: str) -> None:
     tempfile.tempdir = scratch
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library's print must not spoil them
+    # On Windows, a library that loads while a thread reads standard input waits for that read.
+    questions = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
 
     def listen() -> None:
         """The pipe ends with the server, however that ends, and so does this process."""
         try:
             while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
+                jobs.put(pickle.load(questions))
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
             os._exit(0)
@@ -38,7 +41,7 @@ def main(scratch: str) -> None:
         try:
             pickle.dump(answer, answers)
             answers.flush()
-        except BrokenPipeError:
+        except OSError:
             pass  # `listen` is about to end it
         answer = jobs.get()()
 

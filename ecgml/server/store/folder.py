@@ -30,6 +30,7 @@ from ecgml.errors import InputError, first_line
 from ecgml.server.store.database import Database
 from ecgml.server.store.disk import write_private
 from ecgml.server.store.tables import FORMAT_VERSION, identity, recordings
+from ecgml.support.console import log
 
 SETTINGS_FILE, SQLITE_FILE = "store.json", "store.sqlite"
 ID_PATTERN = "^[0-9a-f]{20}$"
@@ -70,10 +71,14 @@ class Store:
         if not self.has(recording):
             # Moved first, so that a worker cannot add to them while they go.
             gone = self.mark(recording).with_suffix(".gone")
-            with suppress(FileNotFoundError):
-                self.files_of(recording).rename(gone)
-            with suppress(FileNotFoundError):
-                shutil.rmtree(gone)
+            try:
+                with suppress(FileNotFoundError):
+                    self.files_of(recording).rename(gone)
+                with suppress(FileNotFoundError):
+                    shutil.rmtree(gone)
+            except PermissionError:  # on Windows, while a worker reads them; the mark stays
+                log.warning("The files of %s are in use, and go at the next start.", recording)
+                return
         self.mark(recording).unlink(missing_ok=True)
 
     @contextmanager

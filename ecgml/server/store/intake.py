@@ -17,6 +17,7 @@ from ecgml.server.store.disk import sync
 from ecgml.server.store.folder import Store, new_id
 from ecgml.server.store.recordings import CHANGE, QUEUED, WAITING, Conflict
 from ecgml.server.store.tables import edits, recordings, results
+from ecgml.support.windows import allowed_name
 
 MAX_FILES, MAX_NAME_CHARACTERS, MAX_DISK_NAME_BYTES = 1000, 255, 150
 
@@ -120,7 +121,7 @@ def disk_name(name: str) -> str:
     """An ordinary name is kept, since a header may refer to it. None is hidden or a path."""
     plain = re.sub(r"[^\w .()+,-]", "_", name)
     short = plain.encode()[-MAX_DISK_NAME_BYTES:].decode(errors="ignore")
-    return re.sub(r"^[ .]|[ .]$", "_", short)
+    return allowed_name(re.sub(r"^[ .]|[ .]$", "_", short))
 
 
 def digest_on_disk(files: Iterable[Path], options: dict[str, Any]) -> str:

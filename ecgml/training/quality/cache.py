@@ -50,10 +50,10 @@ class Cache:
         return np.asarray(np.load(self.folder / "pieces.npy"))
 
     def seen(self) -> list[int]:
-        return list(json.loads((self.folder / "summary.json").read_text())["seen"])
+        return list(json.loads((self.folder / "summary.json").read_text("utf-8"))["seen"])
 
     def skipped(self) -> dict[str, str]:
-        return dict(json.loads((self.folder / "summary.json").read_text())["skipped"])
+        return dict(json.loads((self.folder / "summary.json").read_text("utf-8"))["skipped"])
 
 
 def cache_dataset(dataset: Dataset, split: str, frontend: Frontend, root: Path) -> Cache:
@@ -77,7 +77,9 @@ def cache_dataset(dataset: Dataset, split: str, frontend: Frontend, root: Path) 
         _write(scratch, tracks())
         names = {entry.name for entry in dataset.entries_of(split)}
         skipped = {name: why for name, why in dataset.skipped.items() if name in names}
-        (scratch / "summary.json").write_text(json.dumps({"seen": [*seen], "skipped": skipped}))
+        (scratch / "summary.json").write_text(
+            json.dumps({"seen": [*seen], "skipped": skipped}), "utf-8"
+        )
     return cache
 
 
@@ -113,7 +115,7 @@ def cache_artefacts(count: int, split: str, frontend: Frontend, root: Path) -> C
 
     with building(cache.folder) as scratch:
         _write(scratch, tracks())
-        (scratch / "summary.json").write_text(json.dumps({"seen": [], "skipped": {}}))
+        (scratch / "summary.json").write_text(json.dumps({"seen": [], "skipped": {}}), "utf-8")
     return cache
 
 

@@ -13,7 +13,7 @@ from ecgml.training.quality import stretches
 from ecgml.training.quality.labels import Known
 from ecgml.training.quality.noises import NoiseLevels, draw_noises
 from ecgml.training.quality.pools import Pools
-from ecgml.training.quality.settings import MixtureSettings
+from ecgml.training.quality.settings import MixtureSettings, Pool
 from ecgml.training.quality.targets import frame_targets
 from ecgml.training.task import Batch
 
@@ -23,7 +23,8 @@ SPEED_POWERS |= {"fast": 0.0, "paced": 0.0}
 DROWNED_SNR_DB = -7.0
 GRADES = ("accepted", "rejected")
 # Down to half speed, since SPEED_POWERS takes the root.
-HELD_POOLS, HELD_SPEED = {"ventricular": 1.0, "wide": 1.0}, (0.25, 1.2)
+HELD_SPEED = (0.25, 1.2)
+HELD_POOLS: dict[Pool, float] = {"ventricular": 1.0, "wide": 1.0}
 
 
 def peak_target(beat_offset: Floats, fs: float) -> Floats:

@@ -1,10 +1,15 @@
 """A user's own `torch.nn.Module` as the quality network. docs/own-data.md has the contract."""
 
+import ast
+import hashlib
 import importlib
 import importlib.util
+import inspect
 import sys
+import sysconfig
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import torch
@@ -92,6 +97,26 @@ def _warn_once_of_lag(name: str, ahead: int) -> None:
     log.warning("%s looks %d samples ahead: live verdicts will lag.", name, ahead)
 
 
+def code_digest(name: str) -> str:
+    """Of the named file, and of the user's others that it imports. Comments play no part."""
+    modules, home = [_imported(name.rpartition(":")[0])], name.partition(".")[0]
+    for module in modules:
+        used = dict.fromkeys(map(inspect.getmodule, vars(module).values()))
+        modules += [one for one in used if one and one not in modules and _is_own(one, home)]
+    files = (Path(file) for one in modules if (file := one.__file__ or "").endswith(".py"))
+    sources = (ast.unparse(ast.parse(file.read_bytes())) for file in files)
+    return hashlib.sha256("\n".join(sources).encode()).hexdigest()
+
+
+def _is_own(module: ModuleType, home: str) -> bool:
+    """Of what is installed, only the network's own package counts."""
+    file, package = getattr(module, "__file__", None), module.__name__.partition(".")[0]
+    if not file or package in ("ecgml", "torch"):
+        return False
+    libraries = map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))
+    return package == home or not any(map(Path(file).is_relative_to, libraries))
+
+
 def _named_class(name: str) -> type[nn.Module]:
     """From `package.module:Class`, or `file.py:Class`. A module may lie in the working folder."""
     home, _, attribute = name.rpartition(":")
@@ -107,7 +132,7 @@ def _named_class(name: str) -> type[nn.Module]:
     return kind
 
 
-def _imported(home: str) -> object:
+def _imported(home: str) -> ModuleType:
     path = Path(home if home.endswith(".py") else f"{home.replace('.', '/')}.py").resolve()
     if not (home.endswith(".py") or path.is_file()):
         return importlib.import_module(home)
@@ -115,5 +140,9 @@ def _imported(home: str) -> object:
     assert spec
     assert spec.loader
     sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    sys.path.append(str(path.parent))  # it may import the files beside it
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        sys.path.remove(str(path.parent))
     return module

@@ -29,7 +29,7 @@ from ecgml.training.quality.networks import (
     PublishedAutoencoder,
     QualityNetwork,
 )
-from ecgml.training.quality.own_network import OwnNetwork
+from ecgml.training.quality.own_network import OwnNetwork, code_digest
 from ecgml.training.quality.pools import Pools
 from ecgml.training.quality.settings import QualitySettings
 from ecgml.training.quality.windows import clean_windows, corrupted_windows
@@ -55,6 +55,14 @@ class QualityTask(Task):
     @property
     def runs_own_code(self) -> bool:
         return bool(self.settings.network.module)
+
+    def code_digests(self) -> dict[str, str]:
+        name = self.settings.network.module
+        return {name: code_digest(name)} if name else {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker builds batches only, and could not unpickle a network from a user's file."""
+        return {key: own for key, own in vars(self).items() if key not in ("_parent", "_teacher")}
 
     def network(self) -> Network:
         shape = self.settings.network
