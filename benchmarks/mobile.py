@@ -20,7 +20,7 @@ from ecgml.training.quality.mobile import write_quality
 from ecgml.training.stream.files import write_stream
 
 MODEL = "quality-small"
-OTHER_RATES_HZ, AT_OTHER_RATES = (125, 130, 250, 512, 1000), 150
+OTHER_RATES_HZ, AT_OTHER_RATES = (125, 130, 250, 255, 512, 1000), 150
 PART_S = 30
 MEASURES = ("verdict", "grade and reason", "artefacts", "beats", "beats to a sample")
 

@@ -112,7 +112,7 @@ def check_against_assess(graph, signal, model, fs=FS):
     assert (agreed["verdict"], agreed["grade and reason"]) == ((1, 1), (1, 1))
     same, of = agreed["beats"]
     assert of - same <= (1 if result.valid else 1 + of // 10)
-    settled = found.column("window", "end_s")[:, 0] > 0
+    settled = np.diff(found.column("window", "end_s")[:, 0], prepend=0) > 0
     windows = list(result.leads[0].windows)[: settled.sum()]
     for name, names in (("grade", "grades"), ("reason", "reasons")):
         own = [graph.spec[names][int(at)] for at in found.column("window", name)[settled, 0]]
@@ -137,6 +137,13 @@ def test_it_agrees_with_assess(graph_for, case):
         assert rate_bpm == pytest.approx(result.heart_rate_bpm or 0, rel=0.2 if shown else 0.04)
     advice = graph_for().spec["advice"][int(found.column("verdict", "advice")[-1, 0])]
     assert advice[:50] == result.advice[:50]
+
+
+@pytest.mark.parametrize("case", ["hum", "motion", "gap", "flat", "rails", "overflow", "pause"])
+def test_it_agrees_where_a_step_is_half_a_sample_short(graph_for, case):
+    signal = np.tile(CASES[case][0]()[::2], 3)  # long enough for a call that ends no window
+    found, _ = check_against_assess(graph_for(125), signal, load_model("quality-small"), 125)
+    assert np.count_nonzero(np.diff(found.column("window", "end_s")[10:, 0]) == 0) == 1
 
 
 @pytest.mark.parametrize("model", ["quality", OLD_MODEL], ids=["large", "format 1"])
@@ -196,16 +203,19 @@ def test_beats_keep_their_times_at_any_rate(graph_for, fs):
     np.testing.assert_allclose(found.beat_times_s()[:100], exact_s[:100], atol=0.002)
     for output in ("window", "verdict"):
         assert found.column(output, "heart_rate_bpm")[-1, 0] == pytest.approx(72, abs=2.5)
-    assert found.column("window", "end_s")[-1, 0] == pytest.approx(
-        len(found.outputs["usable"]) * round(fs / 2) / fs - graph.spec["lag_s"]
-    )
+    settled_s = len(found.outputs["usable"]) * round(fs / 2) / fs - graph.spec["lag_s"]
+    assert -1e-4 < settled_s - found.column("window", "end_s")[-1, 0] < 0.5 * (fs == 125) + 1e-4
+    drawn = np.abs(found.outputs["trace"][1:, 0].ravel())  # it starts with the recording
+    beats = np.rint(exact_s[5:100] * fs / round(fs / 2) * 64).astype(int)
+    assert np.maximum.reduce([drawn[beats + lag] for lag in (-1, 0, 1)]).min() > 0.5 * drawn.max()
 
 
 @pytest.mark.parametrize(
     "poison", [np.nan, np.inf, -np.inf, 0.0, 3e38, 1e36, 1e20, 1e-40, "wild"], ids=str
 )
-def test_a_bad_step_does_not_spoil_the_state(graph_for, poison):
-    graph, clean = graph_for(), heart(40)
+@pytest.mark.parametrize("fs", [125, 250])
+def test_a_bad_step_does_not_spoil_the_state(graph_for, poison, fs):
+    graph, clean = graph_for(fs), heart(40, fs)[: 80 * round(fs / 2)]
     wild = 3e38 * np.cos(np.arange(125) * 2.0)
     signal = np.array([clean] * 4, np.float32)
     for row, bad in enumerate([slice(1250, 1375), slice(1300, 1301), slice(0, 125)], 1):

@@ -13,6 +13,7 @@ from ecgml.training.stream.frontend import Filters
 from ecgml.training.stream.intake import take_in
 from ecgml.training.stream.lead import judge_lead
 from ecgml.training.stream.network import AsAWhole, LayerByLayer
+from ecgml.training.stream.odd_rates import Queue
 from ecgml.training.stream.peaks import find_candidates
 from ecgml.training.stream.review import Past
 from ecgml.training.stream.rhythm import follow_rhythm
@@ -32,7 +33,9 @@ def build_stream(
     """The graph, and what an app needs to know of it."""
     stream = Stream(model.spec, fs)
     network, filters = _network(stream, model, int8), Filters(stream)
-    intake = take_in(stream, Value(stream.graph, "samples").in_rows(1), filters.n_changes)
+    samples, state = (Value(stream.graph, name).in_rows(1) for name in ("samples", "state"))
+    queue = Queue(stream, samples) if stream.copies > 1 else None
+    intake = take_in(stream, queue.samples if queue else samples, filters.n_changes)
     filtered, scaled, level = filters(intake.changes, network.lead_in + stream.width)
     filtered, heads = filtered[-stream.width :], network(scaled, level)
     size = abs(filtered)
@@ -50,10 +53,11 @@ def build_stream(
     lead = judge_lead(stream, windows, marks, counts)
 
     results = outputs.verdict_outputs(stream, lead, windows, rhythm, beats.usual_size)
-    results |= outputs.beat_outputs(stream, beats, candidates.settled, filtered)
-    next_state, state_size = stream.close(Value(stream.graph, "state"))
+    results |= outputs.beat_outputs(stream, beats, candidates.settled, filtered, queue)
+    next_state = (queue or stream).close(state).flat()
+    state_size = (queue.memory if queue else stream).size
     graph = stream.graph.finish(
-        {"samples": [stream.n_raw], "state": [state_size]},
+        {"samples": [stream.n_given], "state": [state_size]},
         {"next_state": (next_state, [state_size]), **results},
     )
     whole = onnx.helper.make_model(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgml.dsp.gaps import MAX_BRIDGE_S, MIN_FLAT_S, MIN_PLATEAU_S, shortest_plateau
+from ecgml.dsp.gaps import MAX_BRIDGE_S, MIN_FLAT_S, MIN_PLATEAU_S
 from ecgml.quality.evidence import faults
 from ecgml.quality.evidence.swings import BASELINE_STEPS
 from ecgml.training.stream.stream import Stream
@@ -89,7 +89,7 @@ class Inspection:
         )
         edge = (high - low) * faults.MIN_RAIL_EDGE
         steep = ((before > edge) & (before < MAX_VALUE)) | ((after > edge) & (after < MAX_VALUE))
-        plateau = self.known & (self.length >= float(shortest_plateau(fs)))
+        plateau = self.known & (self.length >= float(self.stream.shortest_plateau))
         railed = steep & (level.equals(low) | level.equals(high))
         old = step < self.n_steps - self.stream.span
         return (old & self.flat & was_on_rail) | (~old & plateau & railed)
@@ -97,7 +97,7 @@ class Inspection:
     def _overflows(self, ranges: Value) -> Value:
         """For each open step."""
         span, n_raw = self.stream.span, self.stream.n_raw
-        hold = faults.overflow_hold(self.stream.fs)
+        hold = self.stream.copies * faults.overflow_hold(self.stream.device_fs)
         leaps = abs(self.signal[1:] - self.signal[:-1]).padded(0, 1)[-span * n_raw :]
         sizes, within = (leaps * (leaps < MAX_VALUE).as_float()).in_rows(span).largest(LEAPS_TRIED)
         firsts = (self.n_steps - span + np.arange(span)[:, None]) * n_raw

@@ -1,6 +1,7 @@
 """Resample, filter and scale, as in `quality.evidence.frontend`."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +20,11 @@ class Filters:
 
     def __init__(self, stream: Stream) -> None:
         settings, self.stream = stream.spec.frontend, stream
-        self._resample, self._band = on_changes(
-            stream.fs, settings.rate_hz, settings.band_hz, settings.filter_s
+        resample, self._band = on_changes(
+            stream.device_fs, settings.rate_hz, settings.band_hz, settings.filter_s
         )
+        # Between copies of a sample nothing changes, so the device's own filter fits.
+        self._resample = replace(resample, up=resample.up // stream.copies)
         reach_s = self._resample.reach / stream.fs + MAX_BRIDGE_S
         self._n_resampled = stream.step + math.ceil(reach_s * stream.rate_hz)
         self._n_filtered = BLOCK * math.ceil((self._n_resampled + self._band.reach) / BLOCK)

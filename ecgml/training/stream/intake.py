@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgml.dsp.gaps import shortest_plateau
 from ecgml.quality.evidence.faults import MIN_OVERFLOW_LEAP, RANGE_STEPS
 from ecgml.quality.evidence.swings import MIN_STAY_S, RAIL_THICKNESS
 from ecgml.training.stream.faults import FAULTS, Inspection, steps_inspected
@@ -61,7 +60,7 @@ def _is_calm(stream: Stream, signal: Value, latest: Value, changes: Value, lengt
     distances = abs(stacked(from_extremes, from_extremes, changes, changes)) / (top - bottom)
     # For each row: how many samples are nearer than what.
     nearer, most = zip(
-        *[(TINY, shortest_plateau(stream.fs) - 1)] * 2,
+        *[(TINY, stream.shortest_plateau - 1)] * 2,
         *[(RAIL_THICKNESS, round(MIN_STAY_S * stream.fs) - 1)] * 2,
         (TINY, stream.n_raw - 1),
         (MIN_OVERFLOW_LEAP, length - 1),

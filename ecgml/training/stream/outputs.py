@@ -11,6 +11,7 @@ from ecgml.quality.reasons import WINDOW_REASONS
 from ecgml.quality.verdict.record_rule import leads_needed
 from ecgml.training.stream.beats import Beats
 from ecgml.training.stream.lead import LEAD_REASONS, Lead
+from ecgml.training.stream.odd_rates import Queue
 from ecgml.training.stream.peaks import n_candidates
 from ecgml.training.stream.rhythm import Rhythm
 from ecgml.training.stream.stream import STEP_S, TINY, Stream
@@ -55,15 +56,23 @@ def verdict_outputs(
     }
 
 
-def beat_outputs(stream: Stream, beats: Beats, settled: Value, filtered: Value) -> Outputs:
-    count = n_candidates(stream)
-    ages_s = (float(stream.width) - beats.position) * (stream.pace / stream.rate_hz) * beats.found
-    new_s = ages_s * settled
-    new_s, pending_s = stacked(new_s, ages_s - new_s).largest(count)[0].flat().split([count] * 2, 1)
+def beat_outputs(
+    stream: Stream, beats: Beats, settled: Value, filtered: Value, queue: Queue | None
+) -> Outputs:
+    count, step = n_candidates(stream), stream.step
+    ages_s = (float(stream.width) - beats.position) * (stream.pace / stream.rate_hz)
+    is_new, trace = beats.found * settled, filtered[-2 * step : -step]
+    is_pending = beats.found - is_new
+    if queue:
+        ages_s, is_new = ages_s + queue.behind_s, is_new * queue.advances
+        later = queue.behind_s * stream.rate_hz + (np.arange(step) + stream.width - 2 * step + 0.5)
+        trace = filtered.at(later.as_index())
+    in_order = (stacked(is_new, is_pending) * ages_s).largest(count)[0]
+    new_s, pending_s = in_order.flat().split([count] * 2, 1)
     return {
         "beats": (new_s, [count]),
         "pending_beats": (pending_s, [count]),
-        "trace": (filtered[-2 * stream.step : -stream.step].flat(), [stream.step]),
+        "trace": (trace.flat(), [step]),
     }
 
 
@@ -97,7 +106,7 @@ def _advice_table() -> tuple[list[str], Any]:
 def description(stream: Stream, fs: float, state_size: int) -> dict[str, Any]:
     return {
         "fs": fs,
-        "step_samples": stream.n_raw,
+        "step_samples": stream.n_given,
         "state_size": state_size,
         "lag_s": (stream.span - 1) * STEP_S * stream.pace,
         "verdict": VERDICT,

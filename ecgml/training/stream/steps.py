@@ -57,8 +57,9 @@ def gather_steps(
 
 def _hum_and_wander(stream: Stream, changes: Value, n_changes: int, n_steps: int) -> Value:
     """From changes, so that no offset costs precision. A sample is the sum of those up to it."""
-    basis, n_tones = out_of_band.hum_basis(stream.fs, stream.n_raw)
-    on_changes = basis[::-1].cumsum(axis=0, dtype=float)[::-1]
+    basis, n_tones = out_of_band.hum_basis(stream.device_fs, stream.n_given)
+    on_changes = basis[::-1].cumsum(axis=0, dtype=float)[::-1].repeat(stream.copies, axis=0)
+    on_changes = np.pad(on_changes, ((stream.n_raw - len(on_changes), 0), (0, 0)), "edge")
     # Columns: how far the step moves the signal, how far its mean is from its start, the tones.
     weights = np.column_stack((np.ones(stream.n_raw), on_changes))
     sums = changes @ np.pad(weights, ((n_changes - stream.n_raw, 0), (0, 0)))
