@@ -180,12 +180,18 @@ class Dataset:
         For each record that `examples` could not read, why.
     copies : dict
         For each record that is there twice, the name of the twin that is used for it.
+    public : bool
+        Whether its people's ids are published, and no secret.
+    options : tuple
+        The settings that change what is loaded, by which a cache knows it.
+    reopen : callable or None
+        Opens it anew, as a worker process must.
     """
 
     name: str
     entries: Sequence[Entry]
-    options: tuple[float | None, ...] = ()  # settings that change what is loaded
-    public: bool = False  # whether its people's ids are published, and no secret
+    options: tuple[float | None, ...] = ()
+    public: bool = False
     skipped: dict[str, str] = field(default_factory=dict)
     copies: dict[str, str] = field(default_factory=dict)
     reopen: Callable[[], "Dataset"] | None = None

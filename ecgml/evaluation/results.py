@@ -21,13 +21,41 @@ class Table:
 
 @dataclass(frozen=True, repr=False)
 class Evaluation:
+    """A model's figures, as `evaluate` gives them.
+
+    Attributes
+    ----------
+    model : str
+        Its name or path.
+    measures : list
+        Each has `dataset`, `name`, `value`, the 95% interval `low` to `high`, and the `count` of
+        cases and of `people` behind it.
+    against : dict
+        For each other model's name, the paired differences from it.
+    folder : Path
+        It holds `results.html`, `results.json`, `results.md` and the plots.
+    """
+
     model: str
     measures: list[Measure]
-    against: Mapping[str, list[Difference]]  # by the other model's name
-    folder: Path  # which holds results.html, results.json, results.md and the plots
+    against: Mapping[str, list[Difference]]
+    folder: Path
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A row for each measure. Each other model adds its value, and the paired difference."""
+        """Give the figures as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each measure. Each other model adds its value, and the paired difference.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> few = {"data": {"names": ["simulated12:12"]}, "synthetic_junk": 0, "worst_cases": 0}
+        >>> list(ecgml.evaluate("evaluate_quality", **few).to_frame())
+        ['dataset', 'name', 'value', 'low', 'high', 'count', 'people']
+        """
         import pandas
 
         frame = pandas.DataFrame(map(asdict, self.measures))

@@ -62,7 +62,20 @@ class Waves(_ByName):
         return f"<Waves of {len(self.r)} beats>"
 
     def to_frame(self) -> "DataFrame":
-        """Return a pandas table with a row for each beat, and a column for each point."""
+        """Give this lead's points as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each beat, and a column for each point.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> list(ecgml.measure(simulate(10, 250).record).leads[0].waves.to_frame())[:3]
+        ['p_onset', 'p_peak', 'p_offset']
+        """
         return notebook.frame(self, copy=True).rename_axis("beat")
 
 
@@ -260,14 +273,41 @@ class Measurement:
     segments: tuple[Segment, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """Return everything as plain values that JSON can hold."""
+        """Give the fields as JSON can hold them.
+
+        Returns
+        -------
+        dict
+            Lists in place of arrays and tuples, and None in place of NaN.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> round(ecgml.measure(simulate(30, 250, rate_bpm=60).record).to_dict()["heart_rate_bpm"])
+        60
+        """
         return dict(plain(self))
 
     def __repr__(self) -> str:
         return notebook.short_repr(self, "heart_rate_bpm", "rhythm", "axis_deg", "peaks")
 
     def to_frame(self) -> "DataFrame":
-        """A row for each beat in each lead, with its waves and the interval that follows it."""
+        """Give the beats of all leads as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each beat in each lead, with its waves and the interval that follows it.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> found = ecgml.measure(simulate(10, 250, leads=["I", "II"]).record)
+        >>> len(found.to_frame()) == 2 * len(found.peaks)
+        True
+        """
         names = notebook.row_names([lead.name for lead in self.leads])
         beats = {
             "beat": np.arange(len(self.peaks)),

@@ -97,6 +97,13 @@ class Transform:
         -------
         Transform
             The least-squares fit between 0.5 and 40 Hz.
+
+        Examples
+        --------
+        >>> from ecgml.simulate import simulate
+        >>> from ecgml.synthesis import Transform
+        >>> Transform.fit(simulate(10, 250, leads=["I", "V2", "V5"]).record, ["I", "V2"]).outputs
+        ('V5',)
         """
         inputs = tuple(map(canonical_name, inputs))
         outputs = tuple(
@@ -173,6 +180,11 @@ class Transform:
         ----------
         path : str or path
             The file to write or replace.
+
+        Examples
+        --------
+        >>> from ecgml.synthesis import TRANSFORMS
+        >>> TRANSFORMS["kors"].save("kors.json")
         """
         values = {"inputs": self.inputs, "outputs": self.outputs, "weights": self.weights.tolist()}
         write_text(
@@ -193,6 +205,13 @@ class Transform:
         -------
         Transform
             As it was saved.
+
+        Examples
+        --------
+        >>> from ecgml.synthesis import TRANSFORMS, Transform
+        >>> TRANSFORMS["kors"].save("kors.json")
+        >>> Transform.load("kors.json").outputs
+        ('VX', 'VY', 'VZ')
         """
         text = read_text(Path(path))
         try:
