@@ -60,7 +60,7 @@ class Filters:
 
         def counts(count: int) -> ArrayLike:
             before = np.minimum(count * per_step - 1 - from_end, backs)
-            return np.maximum(before + np.minimum(from_end, ahead) + 1, 1)
+            return np.asarray(np.maximum(before + np.minimum(from_end, ahead) + 1, 1))
 
         return sums / stream.by_count(counts) + TINY
 
