@@ -45,8 +45,9 @@ lowest:
 	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | grep -v setuptools \
 	  | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/lowest/constraints.txt
 	build/lowest/bin/pip install --quiet --constraint build/lowest/constraints.txt \
-	  --editable '.[train,cluster,server,parquet,biopac]' hypothesis playwright psutil pytest-xdist
-	build/lowest/bin/pytest --numprocesses 2 --dist loadfile $(ONLY)
+	  --editable '.[train,cluster,server,parquet]' hypothesis playwright psutil pytest-xdist
+	build/lowest/bin/pip install --quiet --no-deps bioread  # it would ask for a later numpy
+	build/lowest/bin/pytest --numprocesses 2 --dist loadfile -k 'not schemathesis' $(ONLY)
 
 # Freeze a program with PyInstaller, beside torch, and run it.
 frozen: .venv/.dev

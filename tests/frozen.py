@@ -24,7 +24,7 @@ def try_everything(folder):
         print(path.name, ecgml.assess(path, fs=float(path.suffix[1:])).grade)
     twelve = simulate(10, 500, leads=STANDARD, seed=0).record
     assert list(ecgml.label_leads(twelve.signal, fs=500).leads) == STANDARD
-    assert ecgml.measure(twelve).qrs_ms
+    assert ecgml.measure(twelve).intervals.qrs_ms
     assert ecgml.synthesize(twelve.signal[:2], fs=500, leads=["I", "II"]).derived
     for name in ("copy.edf", "copy.hea", "copy.hdf5"):
         command("convert", folder / "twelve.edf", folder / name)

@@ -3,6 +3,7 @@
 Training and the server are left out, since they start Python again, and torch is gigabytes.
 """
 
+from importlib.util import find_spec
 from pathlib import Path
 
 from PyInstaller.utils.hooks import collect_data_files
@@ -24,6 +25,8 @@ hiddenimports = [
     for name in _MODULES
     if not name.startswith(_LEFT_OUT) and "node_modules" not in name
 ]
+hiddenimports += [f"matplotlib.backends.backend_{kind}" for kind in ("agg", "pdf", "svg")]
+hiddenimports += [name for name in ("bioread", "pyarrow.parquet") if find_spec(name.split(".")[0])]
 excludedimports = ["torch", "lightning", "onnx", "sklearn", *(f"ecgml.{one}" for one in _LEFT_OUT)]
 datas = collect_data_files("ecgml", includes=["weights/*", "*/templates/*", "live/page/*.*"])
 datas += [(str(path), "ecgml/configs") for path in BUNDLED.glob("*.yaml")]

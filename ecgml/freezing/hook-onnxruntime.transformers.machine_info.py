@@ -1,0 +1,3 @@
+"""It imports these only to print their versions."""
+
+excludedimports = ["tensorflow", "torch", "transformers"]
