@@ -87,6 +87,8 @@ def _check_usability(path: Path) -> None:
     try:
         accelerated = usability_checker.analyze_model(path, logger=logger)
         logger.info("Worth trying NNAPI or CoreML: %s", "yes" if accelerated else "no, use the CPU")
+    except Exception as error:  # it is only advice, and older checkers trip over a subgraph
+        logger.info("This ONNX Runtime cannot check the graph (%s).", type(error).__name__)
     finally:
         handler.close()
     log = path.with_suffix(".usability.txt")
