@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ecgml.errors import InputError
+from ecgml.support.aliases import main_name
 from ecgml.support.atomic import write_text
 
 NAMES = (
@@ -30,6 +31,7 @@ ON_REQUEST = ("ablation", "finetuning")  # they train models
 
 
 def main(names: list[str]) -> None:
+    names = [main_name(name) for name in names]
     if not set(names) <= {*NAMES, *ON_REQUEST}:
         sys.exit(f"Choose from {', '.join(NAMES + ON_REQUEST)}.")
     logging.basicConfig(format="%(message)s")
