@@ -5,14 +5,17 @@ seed: 0
 output_dir: runs/labeling_without_chapman
 
 data:
-  names: [ptbxl, ludb]
+  names: [ptbxl, ludb, samitrop]
 
-network: {width: 80, members: 1, dropout: 0.1}
-batch_size: 40
-arrangements: 22
+network: {width: 56, members: 2, channel_width: 40, dropout: 0.1, summary_version: 2}
+batch_size: 56
+hardest: 24
+arrangements: 20
 variety: 1.0
+wrong_names: 0.01
+subsets: {share: 0.2, recorded_share: 0.9}
 
 optimizer:
   {name: muon, learning_rate: 0.004, weight_decay: 0.1, warmup_fraction: 0.02, decay_fraction: 0.8,
    max_gradient_norm: 2}
-trainer: {max_epochs: 16, steps_per_epoch: 1000, val_steps: 30}
+trainer: {max_epochs: 10, steps_per_epoch: 1000, val_steps: 20}

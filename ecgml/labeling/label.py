@@ -13,6 +13,7 @@ from ecgml.io import Given, as_record
 from ecgml.labeling import correlation, learned
 from ecgml.labeling.arrangements import N_LEADS, signs_of
 from ecgml.labeling.model import load_model
+from ecgml.labeling.sets import SetPrior
 from ecgml.labeling.summary import Summary, summarise
 from ecgml.leads import STANDARD_LEADS, standard_indices
 from ecgml.record import Record, checked_record
@@ -97,7 +98,8 @@ def label_leads(
     loaded = load_model(model)
     # In an order of the signals' own, so that how the channels came cannot sway the search.
     order = np.argsort(_roughness(record.signal), kind="stable")
-    summary, back = summarise(Record(record.signal[order], record.fs), align), np.argsort(order)
+    nameless, back = Record(record.signal[order], record.fs), np.argsort(order)
+    summary = summarise(nameless, align, version=loaded.spec.summary_version)
     observed = correlation.correlations(summary.signal[summary.alive], method)
     pattern = loaded.spec.correlations["spearman" if method == "spearman" else "pearson"]
     if method == "learned":
@@ -105,7 +107,8 @@ def label_leads(
     else:
         found, odds = correlation.rank(observed, pattern, allowed)
         unexplained = loaded.spec.together.unexplained
-    codes, chances, each = _with_dead_channels(found, odds, unexplained, summary, allowed)
+    prior = learned.set_prior(loaded, summary, allowed)
+    codes, chances, each = _with_dead_channels(found, odds, unexplained, summary, allowed, prior)
     best, *others = (
         _arrangement(row[back], chance) for row, chance in zip(codes[:2], chances, strict=False)
     )
@@ -139,7 +142,7 @@ def _roughness(signal: Floats) -> Floats:
 
 
 def _with_dead_channels(
-    found: Ints, odds: Floats, unexplained: float, summary: Summary, allowed: Bools
+    found: Ints, odds: Floats, unexplained: float, summary: Summary, allowed: Bools, prior: SetPrior
 ) -> tuple[Ints, Floats, Floats]:
     """Dead channels take leftover leads. Return codes, their chances, and each channel's."""
     chances = np.exp(odds - odds[0])
@@ -148,7 +151,7 @@ def _with_dead_channels(
     n_dead, n_spare = int(np.sum(~alive)), len(leads) - int(alive.sum())
     codes, each = np.empty((len(found[:2]), len(alive)), int), np.empty(len(alive))
     for row, own in zip(codes, found, strict=False):
-        row[alive], row[~alive] = own, 2 * np.setdiff1d(leads, own // 2)[:n_dead]
+        row[alive], row[~alive] = own, 2 * prior.leftovers(own)[:n_dead]
     each[alive] = chances @ (found == found[0])
     same_leftovers = (np.sort(found // 2, axis=1) == np.sort(found[0] // 2)).all(axis=1)
     polarities = 2 if allowed[1::2].any() else 1

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 from pydantic.dataclasses import dataclass as checked
 
 from ecgml.support.arrays import Floats
@@ -11,6 +13,7 @@ from ecgml.support.modelfile import ModelFile, ModelPath, bundled_or, open_model
 from ecgml.support.schema import STRICT, Fraction, NotNegative, Positive
 
 Pattern = tuple[tuple[float, ...], ...]
+Share = Annotated[float, Field(ge=0, lt=1)]
 
 
 @checked(frozen=True, config=STRICT)
@@ -38,6 +41,11 @@ class LabelingSpec:
     # For each setting and kind of swap, the log odds that raise an alarm.
     margins: dict[str, dict[str, float]] = field(default_factory=dict)
     correlations: dict[str, Correlations] = field(default_factory=dict)
+    summary_version: Literal[1, 2] = 1
+    recorded_share: Share = 0.0  # of subsets, that are one of the sets that devices record
+    # Where these are None, the model was not calibrated on subsets.
+    limbs: Trust | None = None  # for limb leads alone
+    subsets: Trust | None = None  # for other records of fewer than twelve channels
 
 
 @dataclass(frozen=True, eq=False)

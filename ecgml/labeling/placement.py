@@ -15,6 +15,7 @@ from ecgml.labeling.model import LabelingModel, load_model
 from ecgml.labeling.summary import (
     MIN_DURATION_S,
     SEGMENTS,
+    Heard,
     Summary,
     TooLittleSignalError,
     summarise,
@@ -111,10 +112,11 @@ def _with_faults(found: Placement, faults: list[Fault]) -> Placement:
 class View:
     """One record's standard leads, with the log odds of each named swap against none."""
 
-    def __init__(self, model: LabelingModel, record: Record) -> None:
+    def __init__(self, model: LabelingModel, record: Record, heard: Heard | None = None) -> None:
         rows = _standard_rows(record)
         self.model, self.leads = model, np.array(sorted(rows))
-        self.summary = summarise(Record(record.signal[[rows[at] for at in self.leads]], record.fs))
+        standard = Record(record.signal[[rows[at] for at in self.leads]], record.fs)
+        self.summary = summarise(standard, version=model.spec.summary_version, heard=heard)
         self.stored_order = _stored_order(self.summary, self.leads)
         self._spoiled = np.zeros(len(self.leads), bool)
 

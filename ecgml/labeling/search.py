@@ -31,6 +31,7 @@ class Search:
     # A quick guess that picks which neighbours are worth scoring, and how many.
     guess: Score | None = None
     breadth: int = 80
+    sets: Bools | None = None  # (sets, leads): each gets starting points of its own
 
     def assigned(self, fit: Floats) -> Ints:
         """For each limb order, the arrangement with the best sum of `fit` (channels, codes)."""
@@ -57,7 +58,9 @@ class Search:
         disturbed = (
             search.assigned(fit + rng.gumbel(0, 0.7, fit.shape)) for _ in range(count // 2)
         )
-        return np.vstack((starts, *disturbed))
+        sets = () if self.sets is None else self.sets
+        within = (search.assigned(fit - 100.0 * ~np.repeat(leads, 2)) for leads in sets)
+        return np.vstack((starts, *disturbed, *within))
 
     def climb(self, starts: Ints, score: Score) -> tuple[Ints, Floats]:
         """Return all that were scored, the best first."""

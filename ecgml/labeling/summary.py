@@ -1,6 +1,6 @@
 """What the labeler sees of a record. Training and inference both come through here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from ecgml.dsp.filters import running_mean
 from ecgml.dsp.prepare import filtered_at, mended
 from ecgml.dsp.resample import rate_ratio
 from ecgml.errors import InputError
+from ecgml.labeling.beats import changes, matched
 from ecgml.quality.evidence.model import load_model
-from ecgml.quality.evidence.observer import observe
+from ecgml.quality.evidence.observer import Evidence, observe
+from ecgml.quality.metadata import ModelSpec
 from ecgml.quality.verdict.voting import fused_beats
 from ecgml.record import Record
 from ecgml.support.arrays import Bools, Floats, Ints
 
-# These define the input of labeler models of format 1.
+# These, and the constants of `beats`, define the input of labeler models.
 RATE_HZ = 250.0
 BAND_HZ, FILTER_S = (0.6, 42.0), 1.5
 BEFORE, AFTER = 95, 130  # samples of a beat around its R wave
@@ -35,19 +37,36 @@ class TooLittleSignalError(InputError):
 @dataclass(frozen=True)
 class Summary:
     signal: Floats  # filtered, at RATE_HZ
+    beats: Ints
     waves: Floats  # (channels, points): the mean beat, on a clock set by its own QRS
-    noise: Floats  # (channels, channels): covariance of what does not repeat
+    # (kinds, channels, channels): covariance of what does not repeat; from version 2, `changes` too
+    noise: Floats
     alive: Bools
     delays_s: Floats
 
 
-def summarise(record: Record, align: bool = False) -> Summary:
+@dataclass(frozen=True)
+class Heard:
+    """What the quality model made of a record's channels."""
+
+    beats: Ints
+    score: float  # of the clearest channel
+
+    @classmethod
+    def of(cls, evidence: Evidence, spec: ModelSpec) -> "Heard":
+        return cls(fused_beats(evidence, spec), evidence.steps["score"].mean(axis=1).max())
+
+
+def summarise(
+    record: Record, align: bool = False, *, version: int, heard: Heard | None = None
+) -> Summary:
+    """`version` is the model's. `heard` saves running the quality model on this very record."""
     if record.duration_s < MIN_DURATION_S:
         raise TooLittleSignalError(
             f"The record lasts {record.duration_s:.1f} s, too little to tell leads apart. "
             f"Give at least {MIN_DURATION_S:g} s; 10 s is better."
         )
-    record = _clearest_part(record)
+    record = record if heard else _clearest_part(record)
     signal = filtered_at(mended(record.signal, record.fs), record.fs, RATE_HZ, BAND_HZ, FILTER_S)
     delays_s: Floats = np.zeros(len(signal))
     ratio = float(rate_ratio(record.fs, RATE_HZ))
@@ -56,18 +75,29 @@ def summarise(record: Record, align: bool = False) -> Summary:
         signal = advanced(signal, RATE_HZ, delays_s)
         signal = signal[:, ~np.isnan(signal).any(axis=0)]
         record, ratio = Record(signal / (np.abs(signal).max() + 1e-300), RATE_HZ), 1.0
-    model = load_model()
-    evidence = observe(record, model)
-    beats = np.rint(fused_beats(evidence, model.spec) * ratio).astype(int)
+    if not heard:
+        model = load_model()
+        heard = Heard.of(observe(record, model), model.spec)
+    beats = np.rint(heard.beats * ratio).astype(int)
+    if version > 1 and len(beats):
+        beats = matched(signal, beats)
     beats = beats[(beats >= BEFORE) & (beats < signal.shape[1] - AFTER)]
-    if len(beats) < 2 or evidence.steps["score"].mean(axis=1).max() < 0.15:
+    if len(beats) < 2 or heard.score < 0.15:
         raise TooLittleSignalError(
             "Fewer than two clear heartbeats were found, too little to tell leads apart. "
             "Check the recording with `ecgml check`, and record again."
         )
-    mean, noise, alive = _mean_beat(signal, beats)
-    waves = _on_own_clock(mean, alive, float(np.median(np.diff(beats))))
-    return Summary(signal, waves, noise, alive, delays_s)
+    return replace(summary_at(signal, beats, version), delays_s=delays_s)
+
+
+def summary_at(signal: Floats, beats: Ints, version: int, timing: Bools | bool = True) -> Summary:
+    """`timing` limits the channels that set the clock."""
+    cut = signal[:, beats[:, None] + np.arange(-BEFORE, AFTER)]
+    cut -= cut.mean(axis=2, keepdims=True)
+    mean, noise, alive = _mean_beat(cut)
+    waves = _on_own_clock(mean, alive & timing, float(np.median(np.diff(beats))))
+    kinds = [noise, *(changes(cut, mean, BEFORE) if version > 1 else ())]
+    return Summary(signal, beats, waves, np.array(kinds), alive, np.zeros(len(signal)))
 
 
 def _clearest_part(record: Record) -> Record:
@@ -80,10 +110,8 @@ def _clearest_part(record: Record) -> Record:
     return Record(record.signal[:, start : start + round(MAX_EXCERPT_S * record.fs)], record.fs)
 
 
-def _mean_beat(signal: Floats, beats: Ints) -> tuple[Floats, Floats, Bools]:
+def _mean_beat(cut: Floats) -> tuple[Floats, Floats, Bools]:
     """Odd beats weigh little. All channels share the weights, which keeps the limb identities."""
-    cut = signal[:, beats[:, None] + np.arange(-BEFORE, AFTER)]
-    cut -= cut.mean(axis=2, keepdims=True)
     distance = np.square(cut - np.median(cut, axis=1, keepdims=True)).mean(axis=2)
     relative = (distance / (np.median(distance, axis=1, keepdims=True) + 1e-300)).mean(axis=0)
     weights = (
@@ -99,7 +127,7 @@ def _mean_beat(signal: Floats, beats: Ints) -> tuple[Floats, Floats, Bools]:
     alive = np.square(np.diff(mean)[:, qrs]).mean(axis=1) > MIN_BEAT_TO_NOISE * leftover
     if not alive.any():
         raise TooLittleSignalError("No beat repeats in any channel. Record again, more cleanly.")
-    between = np.delete(rest, qrs, axis=2).reshape(len(signal), -1)
+    between = np.delete(rest, qrs, axis=2).reshape(len(cut), -1)
     return mean, between @ between.T / (BEFORE + AFTER), alive
 
 
@@ -138,10 +166,11 @@ def network_input(waves: Floats, noise: Floats, shared_gain: Bools) -> dict[str,
     typical = logs.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
     kept = np.where(shared_gain, 1.0, 0.3)[:, None] * (logs - typical)
     gain = np.exp(kept - logs) * present
-    noise = noise * gain[:, :, None] * gain[:, None, :]
-    level = np.sqrt(np.einsum("bii->b", noise) / present.sum(axis=1))[:, None, None]
-    return {
-        "waves": (waves * gain[:, :, None]).astype(np.float32),
-        "noise": (noise / (level**2 + 1e-9)).astype(np.float32),
-        "shared_gain": shared_gain.astype(np.float32),
-    }
+    noise = noise * gain[:, None, :, None] * gain[:, None, None, :]
+    level = np.sqrt(np.einsum("bii->b", noise[:, 0]) / present.sum(axis=1))[:, None, None]
+    inputs = {
+        "waves": waves * gain[:, :, None],
+        "noise": noise[:, 0] / (level**2 + 1e-9),
+        "shared_gain": shared_gain,
+    } | ({"changes": noise[:, 1:]} if noise.shape[1] > 1 else {})
+    return {name: values.astype(np.float32) for name, values in inputs.items()}

@@ -13,7 +13,7 @@ from ecgml.training.task import task_for
 
 # These change no weight: they say where and how fast the work is done, or act only at export.
 _FREE = (
-    *("output_dir", "cache_dir", "data.root", "calibration", "comparison", "rule"),
+    *("output_dir", "cache_dir", "data.root", "calibration", "comparison", "rule", "alarms"),
     *(f"trainer.{key}" for key in ("accelerator", "threads", "workers", "keep", "max_epochs")),
 )
 _MAX_NAMED = 6

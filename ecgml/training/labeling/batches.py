@@ -1,33 +1,23 @@
 """Varied mean beats, each with its true arrangement first and near misses after it."""
 
-from collections.abc import Iterator
+from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic.dataclasses import dataclass
 
-from ecgml.datasets.base import Example
 from ecgml.labeling import arrangements
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS, N_LIMB, matrices
-from ecgml.labeling.correlation import METHODS, correlations
-from ecgml.labeling.summary import (
-    N_POINTS,
-    SEGMENTS,
-    TooLittleSignalError,
-    network_input,
-    summarise,
-)
+from ecgml.labeling.model import Share
+from ecgml.labeling.sets import RECORDED_SETS, RECORDED_WEIGHTS
+from ecgml.labeling.summary import N_POINTS, SEGMENTS, network_input
 from ecgml.labeling.swaps import SCORED_CODES
 from ecgml.leads import LIMB_WEIGHTS
 from ecgml.support.arrays import Bools, Floats, Ints
+from ecgml.support.schema import STRICT, Fraction
 from ecgml.training.caching import CachedRows
 from ecgml.training.task import Batch
 
-# The `aligned_` fields are as `align=True` leaves them, which is a few milliseconds off.
-ROW = np.dtype(
-    [(name, "<f4", (N_LEADS, N_POINTS)) for name in ("waves", "aligned_waves")]
-    + [(name, "<f4", (N_LEADS, N_LEADS)) for name in ("noise", "aligned_noise", *METHODS)]
-    + [("healthy", "?")]
-)
 _SEGMENT = np.repeat(np.arange(len(SEGMENTS)), SEGMENTS)
 _ON_PLANE = np.eye(N_LEADS)
 _ON_PLANE[:N_LIMB, :N_LIMB] = LIMB_WEIGHTS @ np.linalg.pinv(LIMB_WEIGHTS)
@@ -46,52 +36,87 @@ _MISSES = (
 _MOVES = np.vstack([moves for moves, _ in _MISSES])
 _ODDS = np.concatenate([np.full(len(moves), share / len(moves)) for moves, share in _MISSES])
 _ALWAYS = SCORED_CODES[[0, 3, 6, 7, 8, 9, 10]]  # the truth, LA-LL, and neighbouring chest leads
+_SETS = (np.arange(2**N_LEADS)[:, None] >> np.arange(N_LEADS) & 1).astype(bool)
 
 
-def rows_of(example: Example) -> Iterator[NDArray[np.void]]:
-    if (record := example.twelve_leads()) is None:
-        return
-    try:
-        summary, aligned = summarise(record), summarise(record, align=True)
-    except TooLittleSignalError:
-        return
-    if summary.alive.all():
-        size = np.sqrt(np.mean(summary.waves**2))
-        waves = (one.waves / size for one in (summary, aligned))
-        noises = (one.noise / size**2 for one in (summary, aligned))
-        patterns = (correlations(summary.signal, method) for method in METHODS)
-        yield np.array((*waves, *noises, *patterns, bool(example.healthy)), ROW)
+def _set_chances() -> Floats:
+    """For each of `_SETS`: half go to the recorded ones, and half evenly to every size."""
+    chances = np.array([(size > 0) / comb(N_LEADS, size) / N_LEADS for size in _SETS.sum(axis=1)])
+    chances[RECORDED_SETS @ 2 ** np.arange(N_LEADS)] += RECORDED_WEIGHTS / RECORDED_WEIGHTS.sum()
+    return np.asarray(chances / 2)
+
+
+_SET_CHANCES = _set_chances()
+
+
+@dataclass(frozen=True, config=STRICT)
+class SubsetSettings:
+    share: Fraction = 0.2  # of training records
+    recorded_share: Share = 0.9  # in use, of the subsets, that are sets that devices record
 
 
 def make_batch(
-    rows: CachedRows, size: int, n_arrangements: int, variety: float, rng: np.random.Generator
+    rows: CachedRows,
+    size: int,
+    n_arrangements: int,
+    variety: float,
+    subsets: SubsetSettings | None,
+    rng: np.random.Generator,
 ) -> Batch:
     own, donors = (rows.take(rng.integers(len(rows), size=size)) for _ in range(2))
     # Twelve leads, limb leads, separate sensors, a subset.
-    kind = rng.choice(4, size, p=[0.52, 0.18, 0.18, 0.12])
+    odds = np.array([0.52, 0.18, 0.18, 0.12])
+    if subsets:
+        odds = np.append(np.array([0.54, 0.28, 0.18]) * (1 - subsets.share), subsets.share)
+    kind = rng.choice(4, size, p=odds)
     aligned = rng.random(size) < np.where(kind == 2, 0.6, 0.05)
     for name in ("waves", "noise"):
         own[name][aligned] = own[f"aligned_{name}"][aligned]
     waves, noise = _varied(own, donors, variety, rng)
-    shared = (kind < 2) | ((kind == 3) & (rng.random(size) < 0.3))
+    shared = (kind < 2) | ((kind == 3) & (rng.random(size) < (0.75 if subsets else 0.3)))
     present = (
         rng.random((size, N_LEADS)) < np.where(kind == 3, rng.uniform(0.05, 0.95, size), 1)[:, None]
     )
     present[kind == 1, N_LIMB:] = False
     present[np.arange(size), rng.integers(N_LIMB, size=size)] |= ~present.any(axis=1)
-    present[(kind == 3) & shared, :N_LIMB] = True
+    in_a_plane = shared
+    if subsets:
+        drawn = rng.choice(len(_SETS), size, p=_SET_CHANCES)
+        present[kind == 3] = _SETS[drawn[kind == 3]]
+        in_a_plane = shared & (present[:, :N_LIMB].sum(axis=1) > 2) & (rng.random(size) < 0.6)
+    present[(kind == 3) & in_a_plane, :N_LIMB] = True
     one_off = np.flatnonzero((kind != 1) & (kind != 3) & (rng.random(size) < 0.12))
     present[one_off, rng.integers(N_LIMB, N_LEADS, len(one_off))] = False
     waves, noise = _from_separate_sensors(waves, noise, ~shared, rng)
     inputs = network_input(waves * present[:, :, None], noise, shared)
     codes = _near_misses(size, n_arrangements, kind == 1, rng)
+    beforehand = np.zeros(codes.shape[:2], np.float32)
+    if subsets:
+        free = (kind == 3) & ~in_a_plane
+        codes[free, 1:] = _other_sets(codes[free, 1:], present[free], rng)
+        # The network is to learn what the signals say; how common a set is, is added later.
+        masks = (present[free, None] << (codes[free] // 2)).sum(axis=2)
+        beforehand[free] = np.log(_SET_CHANCES[masks])
     differs = ((codes != IN_ORDER) & present[:, None]).any(axis=2)
     differs[:, 0] = True
     return inputs | {
         "arrangements": matrices(codes) * present[:, None, None, :],
         "counted": differs,
         "present": present.astype(np.float32),
+        "beforehand": beforehand,
     }
+
+
+def _other_sets(codes: Ints, present: Bools, rng: np.random.Generator) -> Ints:
+    """A miss that moves no present lead gives way to one that takes a lead for another."""
+    idle = ~((codes != IN_ORDER) & present[:, None]).any(axis=2)
+    moved = (rng.random(codes.shape) * present[:, None]).argmax(axis=2)[..., None]
+    near = np.clip(moved + rng.choice([-2, -1, 1, 2], moved.shape), 0, N_LEADS - 1)
+    other = np.where(rng.random(moved.shape) < 0.5, near, rng.integers(N_LEADS, size=moved.shape))
+    leads = np.arange(N_LEADS)
+    taken = 2 * other + (rng.random(moved.shape) < 0.25)
+    moves = np.where(leads == moved, taken, np.where(leads == other, 2 * moved, IN_ORDER))
+    return np.where(idle[..., None], moves, codes)
 
 
 def _varied(
@@ -110,7 +135,11 @@ def _varied(
     waves = waves + (rng.random((size, 1, 1)) < 0.3) * spread(0.3, 1, 1) * donors["waves"]
     waves *= np.exp(spread(0.25, len(SEGMENTS)))[:, None, _SEGMENT]
     lost = (rng.random(size) < 0.5)[:, None, None]
-    noise = np.where(lost, donors["noise"], own["noise"]) if variety else own["noise"]
+    noise = own["noise"].copy()
+    if variety:
+        noise[:, 0] = np.where(lost, donors["noise"][:, 0], noise[:, 0])
+    if variety and noise.shape[1] > 1:
+        waves, noise = _with_other_changes(waves, noise, donors["noise"], variety, rng)
 
     mixing = np.zeros((size, N_LEADS, N_LEADS))
     mixing[:, :N_LIMB, :2] = (
@@ -132,7 +161,19 @@ def _varied(
         + spread(0.8, 1, 1)
         + spread(0.8, 1, 1) * np.sin(np.arange(N_POINTS) / 6 + rng.uniform(0, 7, (size, 1, 1))),
     )
-    return warped, mixing @ noise @ mixing.swapaxes(1, 2)
+    return warped, mixing[:, None] @ noise @ mixing.swapaxes(1, 2)[:, None]
+
+
+def _with_other_changes(
+    waves: Floats, noise: Floats, donated: Floats, variety: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Blend in another person's changes from beat to beat, and let some P waves fade."""
+    shape = (*noise[:, 1:].shape[:2], 1, 1)
+    share = rng.random(shape) ** 2 * (rng.random(shape) < 0.6 * variety)
+    blend = (1 - share) * noise[:, 1:] + share * donated[:, 1:]
+    noise[:, 1:] = blend * np.exp(rng.normal(0, 0.5 * variety, shape))
+    faded = (rng.random((len(waves), 1, 1)) < 0.1 * variety) & (_SEGMENT == 0)
+    return np.where(faded, waves * rng.normal(0, 0.2, (len(waves), 1, 1)), waves), noise
 
 
 def _at(waves: Floats, places: Floats) -> Floats:
@@ -160,13 +201,15 @@ def _from_separate_sensors(
     # With a shared gain, the limb leads are fitted to their plane before the network sees them.
     fitted = np.where(chosen[:, None, None], np.eye(N_LEADS), _ON_PLANE) * hiss.swapaxes(1, 2)
     waves = waves + fitted @ rng.standard_normal(waves.shape)
-    noise = noise + 4 * fitted @ fitted.swapaxes(1, 2)
+    noise = noise + 4 * (fitted @ fitted.swapaxes(1, 2))[:, None]
+    if noise.shape[1] > 1:  # an app may give no changes
+        noise[rng.random(size) < 0.08, 1:] = 0
     spread = np.where(
         apart, rng.uniform(0, 1, (size, 1, 1)), 0.1 * (rng.random((size, 1, 1)) < 0.1)
     )
     uneven = chosen[:, None, None] | (np.arange(N_LEADS) >= N_LIMB)[:, None]
     gains = np.exp(uneven * spread * rng.standard_normal((size, N_LEADS, 1)))
-    return waves * gains, noise * gains * gains.swapaxes(1, 2)
+    return waves * gains, noise * (gains * gains.swapaxes(1, 2))[:, None]
 
 
 def _near_misses(size: int, count: int, limbs_only: Bools, rng: np.random.Generator) -> Ints:

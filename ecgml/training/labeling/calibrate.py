@@ -12,15 +12,16 @@ from ecgml.datasets.base import Dataset
 from ecgml.evaluation.labeling.cases import from_separate_sensors
 from ecgml.labeling import correlation
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
-from ecgml.labeling.model import Correlations, LabelingModel, LabelingSpec, load_model
+from ecgml.labeling.model import Correlations, LabelingModel, LabelingSpec, Trust, load_model
 from ecgml.labeling.placement import View
-from ecgml.labeling.summary import MAX_DELAY_S, Summary, TooLittleSignalError, summarise
+from ecgml.labeling.sets import RECORDED_SETS, RECORDED_WEIGHTS
+from ecgml.labeling.summary import MAX_DELAY_S, Summary, TooLittleSignalError, summarise, summary_at
 from ecgml.labeling.swaps import SCORED, SWAPS
 from ecgml.support.arrays import Floats
 from ecgml.support.console import log
 from ecgml.support.schema import STRICT, Fraction
 from ecgml.training.caching import CachedRows
-from ecgml.training.labeling.trust import fitted_trust, fitted_weights
+from ecgml.training.labeling.trust import Trial, fitted_trust, fitted_weights
 
 MAX_RECORDS = 5000
 MIN_HEALTHY = 10
@@ -64,8 +65,9 @@ def calibrate(
     alarms: AlarmSettings,
 ) -> LabelingSpec:
     loaded, rng = load_model(model), np.random.default_rng(0)
+    version = loaded.spec.summary_version
     views: list[View] = []
-    separate: list[Summary] = []
+    separate: list[Trial] = []
     for dataset in datasets:
         for _, (_, example) in zip(range(MAX_RECORDS), dataset.examples("val"), strict=False):
             if record := example.twelve_leads():
@@ -73,12 +75,20 @@ def calibrate(
                     views.append(View(loaded, record))
                     for _ in range(SENSOR_DRAWS):
                         sensors = from_separate_sensors(record, MAX_DELAY_S, rng)
-                        separate.append(summarise(sensors, align=True))
+                        separate.append(Trial(summarise(sensors, align=True, version=version)))
     views = [view for view in views if view.summary.alive.all()]
-    together = fitted_trust(loaded, [view.summary for view in views])
-    spec = LabelingSpec(
-        together, fitted_trust(loaded, [one for one in separate if one.alive.all()])
+    spec = replace(
+        loaded.spec,
+        together=fitted_trust(loaded, [Trial(view.summary) for view in views]),
+        apart=fitted_trust(loaded, separate),
+        margins={},
+        correlations={},
     )
+    if spec.subsets:
+        limbs, subsets = _subset_trials([view.summary for view in views], spec, rng)
+        spec = replace(
+            spec, limbs=fitted_trust(loaded, limbs), subsets=fitted_trust(loaded, subsets)
+        )
     for method, pattern in patterns.items():
         rivals = [_correlation_rivals(view, method, pattern) for view in views[:100]]
         sharpness = max(fitted_weights(rivals, [1.0])[0], 0.01) * pattern.sharpness
@@ -94,8 +104,27 @@ def calibrate(
             spec.margins[setting][kind] = round(
                 max(margin, MIN_MARGIN[setting] + RARER.get(kind, 0)), 2
             )
-    log.info("%s; apart, %s; alarm margins %s.", spec.together, spec.apart, spec.margins)
+    trusts = {name: one for name, one in vars(spec).items() if isinstance(one, Trust)}
+    log.info("%s; alarm margins %s.", trusts, spec.margins)
     return spec
+
+
+def _subset_trials(
+    summaries: Sequence[Summary], spec: LabelingSpec, rng: np.random.Generator
+) -> tuple[list[Trial], list[Trial]]:
+    """Of I, II and III either way up, and of the subsets that the model expects."""
+    limbs, subsets = [], []
+    codes, weights = np.arange(2 * N_LEADS), RECORDED_WEIGHTS / RECORDED_WEIGHTS.sum()
+    for whole in summaries:
+        with suppress(TooLittleSignalError):
+            three = summary_at(whole.signal[:3], whole.beats, spec.summary_version)
+            limbs.append(Trial(three, IN_ORDER[:3], codes < 6))
+            for flips in (False, True):
+                held = rng.choice(RECORDED_SETS, p=weights)
+                held = held if rng.random() < spec.recorded_share else rng.permutation(held)
+                some = summary_at(whole.signal[held], whole.beats, spec.summary_version)
+                subsets.append(Trial(some, IN_ORDER[held], (codes % 2 == 0) | flips))
+    return limbs, subsets
 
 
 def _correlation_rivals(view: View, method: str, pattern: Correlations) -> Floats:

@@ -1,42 +1,55 @@
 """Fit how the labeler's scores become chances."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ecgml.labeling import learned
 from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
 from ecgml.labeling.label import SETTLED_CONFIDENCE
 from ecgml.labeling.model import LabelingModel, Trust
 from ecgml.labeling.summary import Summary
-from ecgml.support.arrays import Bools, Floats
+from ecgml.support.arrays import Bools, Floats, Ints
 
 MIN_CONFIDENT_RIGHT = 0.975
 MIN_SCALE = 0.5
 
 
-def fitted_trust(model: LabelingModel, summaries: Sequence[Summary]) -> Trust:
-    """The heads are weighed to rank the truth first, then scaled so that confidence is honest."""
-    if not summaries:
-        return Trust()
-    searched = [_searched(model, summary) for summary in summaries]
-    rivals = [np.vstack((true, wrong)) for true, wrong, _ in searched]
-    weights = np.array(fitted_weights(rivals, [1.0, 0.2]))
-    # An answer is chosen among what the search met, which may not hold the truth.
-    odds = [(np.vstack((true, wrong)) if met else wrong) @ weights for true, wrong, met in searched]
-    right = np.array([met for *_, met in searched]) & [one.argmax() == 0 for one in odds]
+@dataclass(frozen=True)
+class Trial:
+    summary: Summary
+    truth: Ints = field(default_factory=IN_ORDER.copy)
+    allowed: Bools = field(default_factory=lambda: np.ones(2 * N_LEADS, bool))
 
-    scale, unexplained = honest_scale(odds, right)
+
+def fitted_trust(model: LabelingModel, trials: Sequence[Trial]) -> Trust:
+    """The heads are weighed to rank the truth first, then scaled so that confidence is honest."""
+    searched = [_searched(model, trial) for trial in trials if trial.summary.alive.all()]
+    if not searched:
+        return Trust()
+    rivals, beforehand = [one[:, :2] for one, _ in searched], [one[:, 2] for one, _ in searched]
+    weights = np.array(fitted_weights(rivals, [1.0, 0.2], beforehand))
+    # An answer is chosen among what the search met, which may not hold the truth.
+    offered = [one if met else one[1:] for one, met in searched]
+    odds, beforehand = [one[:, :2] @ weights for one in offered], [one[:, 2] for one in offered]
+    first = [(own + prior).argmax() == 0 for own, prior in zip(odds, beforehand, strict=True)]
+    right = np.array([met for _, met in searched]) & first
+
+    scale, unexplained = honest_scale(odds, right, beforehand)
     return Trust(*np.append(scale * weights, unexplained).round(3).tolist())
 
 
-def honest_scale(odds: Sequence[Floats], right: Bools) -> tuple[float, float]:
+def honest_scale(
+    odds: Sequence[Floats], right: Bools, beforehand: Sequence[Floats] | None = None
+) -> tuple[float, float]:
     """The factor on log odds, and the share left unexplained, that best predict a right answer."""
+    table, priors = _padded(odds, 0), _padded(beforehand or [0 * one for one in odds], -np.inf)
 
     def confidence(scale: float, unexplained: float) -> Floats:
-        return np.array([(1 - unexplained) * softmax(scale * one).max() for one in odds])
+        return np.asarray((1 - unexplained) * softmax(scale * table + priors, axis=1).max(axis=1))
 
     def loss(values: Floats) -> float:
         chances = confidence(*values)
@@ -52,22 +65,35 @@ def honest_scale(odds: Sequence[Floats], right: Bools) -> tuple[float, float]:
     return scale, unexplained
 
 
-def _searched(model: LabelingModel, summary: Summary) -> tuple[Floats, Floats, bool]:
-    """Both heads' scores for the truth and for all else that was met, and whether the truth was."""
-    scorer, search = learned.prepare(model, summary, np.ones(2 * N_LEADS, bool))
+def _searched(model: LabelingModel, trial: Trial) -> tuple[Floats, bool]:
+    """For the truth and then all else that was met: both heads' scores, and the odds beforehand.
+
+    Also return whether the truth was met.
+    """
+    scorer, search = learned.prepare(model, trial.summary, trial.allowed)
     met = search.climb(search.varied(scorer.fit), scorer)[0]
-    wrong = (met != IN_ORDER).any(axis=1)
-    codes = np.vstack((IN_ORDER, met[wrong]))
-    scores = np.stack([scorer.as_a_whole(codes), scorer.by_channels(codes)], axis=1).astype(float)
-    return scores[:1], scores[1:], not wrong.all()
+    wrong = (met != trial.truth).any(axis=1)
+    codes = np.vstack((trial.truth, met[wrong]))
+    parts = (scorer.as_a_whole, scorer.by_channels, scorer.beforehand)
+    return np.stack([part(codes) for part in parts], axis=1).astype(float), not wrong.all()
 
 
-def fitted_weights(rivals: list[Floats], start: list[float]) -> list[float]:
+def _padded(rows: Sequence[Floats], filler: float) -> Floats:
+    table = np.full((len(rows), max(map(len, rows)), *rows[0].shape[1:]), filler, float)
+    for at, row in enumerate(rows):
+        table[at, : len(row)] = row
+    return table
+
+
+def fitted_weights(
+    rivals: list[Floats], start: list[float], beforehand: Sequence[Floats] | None = None
+) -> list[float]:
     """Weights under which the truth is likeliest, if a few records cannot be explained at all."""
+    table = _padded(rivals, 0)
+    priors = _padded(beforehand or [np.zeros(len(one)) for one in rivals], -np.inf)
 
     def loss(values: Floats) -> float:
-        odds = [one @ values[:-1] for one in rivals]
-        chances = np.exp([own[0] - logsumexp(own) for own in odds])
+        chances = softmax(table @ values[:-1] + priors, axis=1)[:, 0]
         return float(-np.log((1 - values[-1]) * chances + values[-1] / 50).mean())
 
     bounds = [(0.02, 20.0)] * len(start) + [(0.005, 0.5)]
