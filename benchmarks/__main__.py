@@ -21,6 +21,7 @@ NAMES = (
     "leads",
     "measuring",
     "mobile",
+    "placement",
     "browser",
     "day",
     "server",

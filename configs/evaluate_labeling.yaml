@@ -6,5 +6,5 @@ output_dir: runs/evaluate_labeling
 split: test
 
 data:
-  names: [ptbxl, chapman, ludb]
+  names: [ptbxl, chapman, ludb, samitrop]
 methods: [learned, pearson]

@@ -101,7 +101,9 @@ def test_one_dead_channel_spoils_no_other(spoil, channel):
 )
 def test_sensors_apart_get_their_own_calibration(spread, align, together):
     gains = np.exp(spread * np.array([1, -1, 0] * 4))[:, None]
-    summary, model = summarise(Record(RECORD.signal * gains, 500), align), load_model()
+    model = load_model()
+    record = Record(RECORD.signal * gains, 500)
+    summary = summarise(record, align, version=model.spec.summary_version)
     scorer = learned.prepare(model, summary, ALL)[0]
     assert scorer.trust == (model.spec.together if together else model.spec.apart)
     assert model.spec.together != model.spec.apart

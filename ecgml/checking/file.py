@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from ecgml.io.recording import Recording
 from ecgml.leads import has_placement_leads
-from ecgml.quality.evidence.model import load_model
-from ecgml.quality.evidence.observer import Observer
+from ecgml.quality.evidence.model import QualityModel, load_model
+from ecgml.quality.evidence.observer import Evidence, Observer
 from ecgml.quality.results import Assessment, Stretch, clearest_span_s
 from ecgml.quality.verdict.judge import Judgement, judge_in_detail
 from ecgml.support.jsonlines import json_fields
@@ -33,35 +33,41 @@ class Checked:
 
 
 def judge_recording(recording: Recording, model: ModelPath | None = None) -> Judgement:
-    """In chunks, so that memory stays bounded."""
     loaded = load_model(model)
+    return judge_in_detail(_observed(recording, loaded), loaded.spec)
+
+
+def _observed(recording: Recording, loaded: QualityModel) -> Evidence:
+    """In chunks, so that memory stays bounded."""
     observer = Observer(loaded, recording.fs, recording.n_leads, recording.leads)
     chunks = recording.chunks(f"Checking {recording.path.name}")
     chunk = next(chunks)
     for following in chunks:
         observer.push(chunk)
         chunk = following
-    return judge_in_detail(observer.finish(chunk), loaded.spec)
+    return observer.finish(chunk)
 
 
 def check_recording(recording: Recording, model: ModelPath | None = None) -> Checked:
-    judged = judge_recording(recording, model)
+    loaded = load_model(model)
+    evidence = _observed(recording, loaded)
+    judged = judge_in_detail(evidence, loaded.spec)
     result = judged.result
     warnings = recording.warnings + _rate_disagreement(recording, result)
-    return Checked(
-        result, _placement(recording, result), recording.notes, warnings, judged.findings
-    )
+    placement = _placement(recording, result, evidence, loaded)
+    return Checked(result, placement, recording.notes, warnings, judged.findings)
 
 
-def _placement(recording: Recording, result: Assessment) -> "Placement | None":
+def _placement(
+    recording: Recording, result: Assessment, evidence: Evidence, loaded: QualityModel
+) -> "Placement | None":
     readable = sum(lead.valid for lead in result.leads) >= len(result.leads) / 2
     if not (readable and has_placement_leads(recording.leads) and recording.duration_s >= 5):
         return None
-    from ecgml.labeling.placement import check_placement
+    from ecgml.labeling.placement import placement_in
 
-    return check_placement(
-        recording.excerpt(*clearest_span_s(result, EXCERPT_S, recording.duration_s))
-    )
+    span_s = clearest_span_s(result, EXCERPT_S, recording.duration_s)
+    return placement_in(recording, span_s, evidence, loaded.spec)
 
 
 def _rate_disagreement(recording: Recording, result: Assessment) -> list[str]:

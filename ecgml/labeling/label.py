@@ -30,24 +30,76 @@ SETTLED_CONFIDENCE = 0.9
 
 @dataclass(frozen=True)
 class Arrangement:
-    leads: tuple[str, ...]  # for each channel
-    signs: tuple[int, ...]  # -1 where the channel is that lead upside down
-    confidence: float  # the chance that every channel is right
+    """One way to name the channels of a record.
+
+    Attributes
+    ----------
+    leads : tuple of str
+        The standard lead of each channel.
+    signs : tuple of int
+        -1 where the channel is that lead upside down, and otherwise 1.
+    confidence : float
+        The chance that every channel is right.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
+    >>> record = ecgml.simulate(10, 500, leads=twelve).record
+    >>> found = ecgml.label_leads(record)
+    >>> found.runner_up.confidence < found.confidence
+    True
+    """
+
+    leads: tuple[str, ...]
+    signs: tuple[int, ...]
+    confidence: float
 
 
 @dataclass(frozen=True)
 class Labeling(Arrangement):
-    correctness: float  # the published measure: how well the correlations fit a healthy heart's
+    """The likeliest `Arrangement`, and how sure it is. `label_leads` makes it.
+
+    Attributes
+    ----------
+    correctness : float
+        The published measure, from 0 to 1: how well the correlations fit a healthy heart's.
+    channel_confidence : tuple of float
+        For each channel, the chance that its lead and sign are right.
+    runner_up : Arrangement or None
+        The next likeliest, if there is another.
+    doubt : str or None
+        Why the signals cannot settle the answer; None when they do.
+    delays_s : tuple of float
+        How late each channel is. All are 0 without `align`.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
+    >>> record = ecgml.simulate(10, 500, leads=twelve).record
+    >>> nameless = ecgml.Record(record.signal[::-1], record.fs)
+    >>> ecgml.label_leads(nameless).apply(nameless).leads[:3]
+    ('I', 'II', 'III')
+    """
+
+    correctness: float
     channel_confidence: tuple[float, ...]
     runner_up: Arrangement | None
-    doubt: str | None  # why the signals cannot settle the answer; None when they do
+    doubt: str | None
     delays_s: tuple[float, ...]
 
     def __repr__(self) -> str:
         return notebook.short_repr(self, "leads", "signs", "confidence")
 
     def to_frame(self) -> "DataFrame":
-        """A row for each channel."""
+        """Tabulate the channels.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each channel, with `lead`, `sign`, `confidence` and `delay_s`.
+        """
         columns = zip(self.leads, self.signs, self.channel_confidence, self.delays_s, strict=True)
         table = notebook.frame(columns, columns=["lead", "sign", "confidence", "delay_s"])
         return table.rename_axis("channel")
@@ -59,7 +111,18 @@ class Labeling(Arrangement):
         )
 
     def apply(self, record: Record) -> Record:
-        """The record in standard order and polarity, without any delays that were found."""
+        """Put a record's channels right.
+
+        Parameters
+        ----------
+        record : Record
+            The one that was labelled, or another from the same wiring.
+
+        Returns
+        -------
+        Record
+            Named, in standard order and polarity, and without any delays that were found.
+        """
         if len(checked_record(record).signal) != len(self.leads):
             raise InputError(
                 f"The record has {len(record.signal)} channels, but {len(self.leads)} were "
@@ -86,10 +149,38 @@ def label_leads(
 
     Parameters
     ----------
-    candidates : the leads to choose from; by default the standard twelve
-    flips : whether a channel may be upside down
-    align : whether channels may be up to 200 ms apart, as from separate sensors
-    method : "learned", or the published method with "pearson" or "spearman" correlations
+    record : Record, path or array of shape (channels, samples)
+        1 to 12 channels of at least 3 s. Of a long one, the clearest 30 s are used.
+    candidates : sequence of str, optional
+        The leads to choose from. By default the standard twelve, and among those the sets that
+        devices record are preferred.
+    flips : bool
+        Whether a channel may be upside down.
+    fs : float, optional
+        The sampling rate in Hz, for an array or a file that states none.
+    align : bool
+        Whether channels may be up to 200 ms apart, as from separate sensors.
+    method : {"learned", "pearson", "spearman"}
+        The network, or the published method with one of two correlations.
+    model : path, optional
+        A labeling model other than the bundled one.
+
+    Returns
+    -------
+    Labeling
+        Each channel's lead and sign, the confidence, and a way to put the record in order.
+
+    Raises
+    ------
+    InputError
+        If the record is too short, shows no heartbeat, or has more channels than candidates.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> record = ecgml.simulate(10, 500, leads=["V5", "II", "V1"]).record
+    >>> ecgml.label_leads(record.signal, fs=500, flips=False).leads
+    ('V5', 'II', 'V1')
     """
     record = as_record(record, fs)
     allowed = allowed_codes(candidates, flips, len(record.signal))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ecgml.errors import InputError
 from ecgml.io import Given, as_record
+from ecgml.io.recording import Recording
 from ecgml.labeling.arrangements import IN_ORDER, N_LIMB, VECTORS, matrices
 from ecgml.labeling.learned import Scorer
 from ecgml.labeling.model import LabelingModel, load_model
@@ -23,13 +24,22 @@ from ecgml.labeling.summary import (
 from ecgml.labeling.swaps import RIGHT_LEG_SWAPS, SCORED, SCORED_CODES, STORED_ORDERS, SWAPS
 from ecgml.labeling.wiring import MAX_IDENTITY_ERROR, Fault, wiring_faults
 from ecgml.leads import LIMB_WEIGHTS, STANDARD_LEADS, has_placement_leads, limb_leads
+from ecgml.quality.evidence.observer import Evidence
+from ecgml.quality.metadata import ModelSpec
 from ecgml.record import Record, checked_record
 from ecgml.support.arrays import Floats, Ints
 from ecgml.support.modelfile import ModelPath
 
 # Of the largest of I, II and III. No heart's axis leaves a lead this flat through a whole beat.
 MAX_BETWEEN_LEGS = 0.045
-_DEXTROCARDIA = (
+MAX_THIRD_LEAD_ERROR = 0.1  # of III's size, for it to bear out I and II
+MIN_STORED_ADVANTAGE = 10  # another order of aVR, aVL and aVF must fit this many times better
+# A mirrored heart: V5 and V6 against V1 and V2, and the limb leads' log odds of swapped arms.
+MAX_FADED, MIN_MIRRORED_LOG_ODDS = 0.6, 3.0
+DEFAULT_MARGIN = 3.0
+ALL_WELL = "The cables seem to be in their places."
+TOO_POOR = "The signal is too poor to tell whether the cables are right."
+DEXTROCARDIA = (
     "The limb leads look like swapped arm cables, but the chest leads fade from V1 to V6, as "
     "when the heart lies on the right. Check the arm cables; if they are right, tell a doctor."
 )
@@ -37,15 +47,59 @@ _DEXTROCARDIA = (
 
 @dataclass(frozen=True)
 class Placement:
+    """Whether the cables of a record were in their places. `check_placement` makes it.
+
+    Attributes
+    ----------
+    swap : str or None
+        The swap that was found, such as "LA-RA" or "V1-V2".
+    confidence : float
+        From 0 to 1, in that answer. It is 0 where the signal is too poor to tell.
+    advice : str
+        What to do, in plain words.
+    repairable : bool
+        Whether `apply` can undo the swap. One with the right leg's cable loses a lead.
+    dextrocardia : bool
+        The arms look swapped, but the chest leads suggest a heart on the right. `swap` is None.
+    faults : tuple of str
+        Wiring faults other than swaps, such as "V3 copies V2".
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
+    >>> record = ecgml.simulate(10, 500, leads=twelve).record
+    >>> signal = record.signal.copy()
+    >>> signal[8] = signal[7]
+    >>> ecgml.check_placement(signal, fs=500).faults
+    ('V3 copies V2',)
+    """
+
     swap: str | None
     confidence: float
     advice: str
     repairable: bool = True
     dextrocardia: bool = False
-    faults: tuple[str, ...] = ()  # other than swaps, such as "V3 copies V2"
+    faults: tuple[str, ...] = ()
 
     def apply(self, record: Record) -> Record:
-        """Undo the swap. The channels keep their names and order."""
+        """Undo the swap.
+
+        Parameters
+        ----------
+        record : Record
+            The one that was checked, or another that was recorded with the same cables.
+
+        Returns
+        -------
+        Record
+            With the same names in the same order, and the right signal under each.
+
+        Raises
+        ------
+        InputError
+            If the swap is not `repairable`.
+        """
         if self.swap is None:
             return checked_record(record)
         shown = SWAPS[self.swap].shown
@@ -80,25 +134,67 @@ def check_placement(
 ) -> Placement:
     """Look for swapped cables and other faults in 12, 8 or 6 named leads, among them I and II.
 
-    `strict` raises fewer false alarms, and misses more swaps. An array's twelve rows are taken to
-    be I to V6, unless `leads` names them.
+    Parameters
+    ----------
+    record : Record, path or array of shape (leads, samples)
+        At least 3 s. Of a long one, the clearest 30 s are used.
+    fs : float, optional
+        The sampling rate in Hz, for an array or a file that states none.
+    leads : sequence of str, optional
+        The channels' names. Without them, an array's twelve rows are taken to be I to V6.
+    strict : bool
+        Raise fewer false alarms, and miss more swaps.
+    model : path, optional
+        A labeling model other than the bundled one.
+
+    Returns
+    -------
+    Placement
+        The swap, if any, with advice and a way to undo it.
+
+    Raises
+    ------
+    InputError
+        If the record is too short, or lacks those named leads.
+
+    Examples
+    --------
+    >>> import ecgml
+    >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
+    >>> record = ecgml.simulate(10, 500, leads=twelve).record
+    >>> swapped = record.signal[[0, 1, 2, 3, 4, 5, 7, 6, 8, 9, 10, 11]]
+    >>> placement = ecgml.check_placement(swapped, fs=500)
+    >>> placement.swap, placement.advice
+    ('V1-V2', 'Exchange the V1 and V2 cables.')
     """
     named = isinstance(record, Record | str | os.PathLike)
     record = as_record(record, fs, leads)
     if not (named or record.leads) and len(record.signal) == len(STANDARD_LEADS):
         record = Record(record.signal, record.fs, STANDARD_LEADS)
-    loaded = load_model(model)
+    return placement_of(record, load_model(model), strict)
+
+
+def placement_in(
+    recording: Recording, span_s: tuple[float, float], evidence: Evidence, spec: ModelSpec
+) -> Placement:
+    """For a part of a recording that the quality model has already been through."""
+    record = recording.excerpt(*span_s)
+    rows = [row for _, row in sorted(_standard_rows(record).items())]
+    return placement_of(record, load_model(), heard=Heard.within(evidence, spec, rows, *span_s))
+
+
+def placement_of(
+    record: Record, loaded: LabelingModel, strict: bool = False, heard: Heard | None = None
+) -> Placement:
     try:
-        view = View(loaded, record)
+        view = View(loaded, record, heard)
     except TooLittleSignalError:
         if record.duration_s < MIN_DURATION_S:
             raise
-        return Placement(None, 0.0, "The signal is too poor to tell whether the cables are right.")
-    faults = wiring_faults(view.summary, view.leads, augmented=not view.stored_order)
-    view.leave_out([channel for fault in faults for channel in fault.spoiled])
+        return Placement(None, 0.0, TOO_POOR)
     margins = loaded.spec.margins.get("strict" if strict else "default", {})
     found = view.by_rule() or view.by_model(margins)
-    return _with_faults(found, faults) if faults else found
+    return _with_faults(found, view.faults) if view.faults else found
 
 
 def _with_faults(found: Placement, faults: list[Fault]) -> Placement:
@@ -118,11 +214,10 @@ class View:
         standard = Record(record.signal[[rows[at] for at in self.leads]], record.fs)
         self.summary = summarise(standard, version=model.spec.summary_version, heard=heard)
         self.stored_order = _stored_order(self.summary, self.leads)
+        self.faults = wiring_faults(self.summary, self.leads, augmented=not self.stored_order)
+        # A channel that holds the wrong signal would pass for a swap.
         self._spoiled = np.zeros(len(self.leads), bool)
-
-    def leave_out(self, channels: list[int]) -> None:
-        """A channel that holds the wrong signal would pass for a swap."""
-        self._spoiled[channels] = True
+        self._spoiled[[channel for fault in self.faults for channel in fault.spoiled]] = True
         self.summary = replace(self.summary, alive=self.summary.alive & ~self._spoiled)
 
     def by_rule(self) -> Placement | None:
@@ -136,7 +231,7 @@ class View:
         # A lead that is exactly flat has come off, unless III bears it out.
         derived = limb_leads(*self.summary.signal[:2])
         third = self.summary.signal[self.leads == 2]
-        agrees = len(third) and np.std(third - derived[2]) < 0.1 * np.std(third)
+        agrees = len(third) and np.std(third - derived[2]) < MAX_THIRD_LEAD_ERROR * np.std(third)
         connected = np.ptp(derived[flattest]) > 0 or flattest == 2 or agrees
         if sizes[flattest] < MAX_BETWEEN_LEGS * sizes.max() and connected:
             name, advice = RIGHT_LEG_SWAPS[STANDARD_LEADS[flattest]]
@@ -165,8 +260,8 @@ class View:
 
     def by_model(self, margins: dict[str, float]) -> Placement:
         if self._looks_mirrored:
-            return Placement(None, 0.5, _DEXTROCARDIA, dextrocardia=True)
-        odds = np.append(0.0, self._odds - [margins.get(SWAPS[n].kind, 3.0) for n in SCORED])
+            return Placement(None, 0.5, DEXTROCARDIA, dextrocardia=True)
+        odds = np.append(0.0, self._odds - swap_margins(margins))
         chances = np.exp(odds - odds.max())
         confidence = float((1 - self.model.spec.together.unexplained) / chances.sum())
         if not odds.argmax():
@@ -180,7 +275,7 @@ class View:
         """It says nothing of the leads that show no beat."""
         alive = self.summary.alive
         if alive.all():
-            return "The cables seem to be in their places."
+            return ALL_WELL
         dead = ", ".join(STANDARD_LEADS[lead] for lead in self.leads[~alive])
         rest = "limb" if (self.leads[alive] < N_LIMB).all() else "other"
         return f"No swap was seen in the {rest} leads. Not checked, for lack of a signal: {dead}."
@@ -193,13 +288,18 @@ class View:
             return False
         qrs = self.summary.waves[:, SEGMENTS[0] : sum(SEGMENTS[:2])]
         sizes, p_waves = np.ptp(qrs[chest], axis=1), self.summary.waves[:, : SEGMENTS[0]]
-        fading = sizes[4:].max() < 0.6 * sizes[:2].max() and sizes[5] < sizes[3]
+        fading = sizes[4:].max() < MAX_FADED * sizes[:2].max() and sizes[5] < sizes[3]
         # V6 looks from the left as lead I does, so only a swap makes the two disagree.
         alike = qrs[-1] @ qrs[0] > 0 and p_waves[-2:].sum(axis=0) @ p_waves[0] > 0
         if not (fading and alike and (qrs[-2:].sum(axis=1) < 0).all()):
             return False
         odds = self.log_odds(limbs_only=True)
-        return bool(SCORED[odds.argmax()] == "LA-RA" and odds.max() > 3)
+        return bool(SCORED[odds.argmax()] == "LA-RA" and odds.max() > MIN_MIRRORED_LOG_ODDS)
+
+
+def swap_margins(margins: dict[str, float]) -> list[float]:
+    """For each of `SCORED`."""
+    return [margins.get(SWAPS[name].kind, DEFAULT_MARGIN) for name in SCORED]
 
 
 def _standard_rows(record: Record) -> dict[int, int]:
@@ -232,4 +332,5 @@ def _stored_order(summary: Summary, leads: Ints) -> str | None:
         if swap.shown is not None
     }
     best = min(errors, key=errors.__getitem__)
-    return best if errors[best] < min(MAX_IDENTITY_ERROR, error(LIMB_WEIGHTS[3:]) / 10) else None
+    limit = min(MAX_IDENTITY_ERROR, error(LIMB_WEIGHTS[3:]) / MIN_STORED_ADVANTAGE)
+    return best if errors[best] < limit else None

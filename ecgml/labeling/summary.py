@@ -1,5 +1,6 @@
 """What the labeler sees of a record. Training and inference both come through here."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,13 @@ MIN_DURATION_S, MAX_EXCERPT_S = 3.0, 30.0
 MAX_DELAY_S = 0.2
 # A mean beat must stand this far above what averaging leaves of the noise.
 MIN_BEAT_TO_NOISE = 2.5
+MIN_SCORE = 0.15  # from the quality model, for the clearest channel
+ODD_BEAT_POWER = 1.5  # a beat's weight falls with this power of its distance from the usual one
+QRS = slice(BEFORE - 18, BEFORE + 18)
+# The clock: where the QRS may lie, the share of its top speed that bounds it, its least reach
+# and its margin; then the P and T waves' lengths, as a limit and as a share of the interval.
+NEAR, FAST_SHARE, MIN_REACH, MARGIN = slice(BEFORE - 30, BEFORE + 34), 0.2, 4, 2.0
+P_LENGTH, P_SHARE, T_PER_ROOT, T_SHARE = 58, 0.36, 5.7, 0.5
 
 
 class TooLittleSignalError(InputError):
@@ -56,6 +64,22 @@ class Heard:
     def of(cls, evidence: Evidence, spec: ModelSpec) -> "Heard":
         return cls(fused_beats(evidence, spec), evidence.steps["score"].mean(axis=1).max())
 
+    @classmethod
+    def within(
+        cls, evidence: Evidence, spec: ModelSpec, rows: list[int], start_s: float, end_s: float
+    ) -> "Heard":
+        """For an excerpt of some channels, from the evidence of their whole recording."""
+        step_s, fs = spec.frontend.step_s, evidence.fs
+        first = int(start_s / step_s)
+        offset, beats = round(first * step_s * fs), []
+        for row in rows:
+            positions = evidence.beats[row]["position"]
+            beats.append(evidence.beats[row][(positions >= offset) & (positions < end_s * fs)])
+            beats[-1]["position"] -= offset
+        steps = evidence.steps[rows, first : math.ceil(end_s / step_s)]
+        heard = cls.of(Evidence(fs, round(end_s * fs) - offset, None, steps, beats), spec)
+        return cls(heard.beats + offset - round(start_s * fs), heard.score)
+
 
 def summarise(
     record: Record, align: bool = False, *, version: int, heard: Heard | None = None
@@ -82,7 +106,7 @@ def summarise(
     if version > 1 and len(beats):
         beats = matched(signal, beats)
     beats = beats[(beats >= BEFORE) & (beats < signal.shape[1] - AFTER)]
-    if len(beats) < 2 or heard.score < 0.15:
+    if len(beats) < 2 or heard.score < MIN_SCORE:
         raise TooLittleSignalError(
             "Fewer than two clear heartbeats were found, too little to tell leads apart. "
             "Check the recording with `ecgml check`, and record again."
@@ -115,35 +139,40 @@ def _mean_beat(cut: Floats) -> tuple[Floats, Floats, Bools]:
     distance = np.square(cut - np.median(cut, axis=1, keepdims=True)).mean(axis=2)
     relative = (distance / (np.median(distance, axis=1, keepdims=True) + 1e-300)).mean(axis=0)
     weights = (
-        1 / np.maximum(relative, np.median(relative) + 1e-300) ** 1.5
+        1 / np.maximum(relative, np.median(relative) + 1e-300) ** ODD_BEAT_POWER
         if relative.any()
         else relative + 1
     )
     weights /= weights.sum()
     mean = weights @ cut
     rest = np.diff(cut - mean[:, None], axis=2) * np.sqrt(weights)[:, None]
-    qrs = slice(BEFORE - 18, BEFORE + 18)
     leftover = np.square(rest).sum(axis=1).mean(axis=1) * np.square(weights).sum()
-    alive = np.square(np.diff(mean)[:, qrs]).mean(axis=1) > MIN_BEAT_TO_NOISE * leftover
+    alive = np.square(np.diff(mean)[:, QRS]).mean(axis=1) > MIN_BEAT_TO_NOISE * leftover
     if not alive.any():
         raise TooLittleSignalError("No beat repeats in any channel. Record again, more cleanly.")
-    between = np.delete(rest, qrs, axis=2).reshape(len(cut), -1)
+    between = np.delete(rest, QRS, axis=2).reshape(len(cut), -1)
     return mean, between @ between.T / (BEFORE + AFTER), alive
 
 
 def _on_own_clock(mean: Floats, alive: Bools, interval: float) -> Floats:
     slopes = np.abs(np.gradient(mean[alive], axis=1))
     speed = running_mean((slopes / slopes.max(axis=1, keepdims=True)).mean(axis=0), 2, 2)
-    near = np.arange(BEFORE - 30, BEFORE + 34)
+    near = np.arange(NEAR.start, NEAR.stop)
     floor = np.median(speed)
     fast = (
-        near[speed[near] >= floor + 0.2 * (speed[near].max() - floor)]
+        near[speed[near] >= floor + FAST_SHARE * (speed[near].max() - floor)]
         if speed[near].max() > floor
         else near
     )
-    onset, offset = min(fast[0], BEFORE - 4) - 2.0, max(fast[-1], BEFORE + 4) + 2.0
-    p_length, t_length = min(58, 0.36 * interval), min(5.7 * np.sqrt(interval), 0.5 * interval)
-    spans = ((onset - p_length, onset - 2), (onset, offset), (offset + 4, offset + t_length))
+    onset = min(fast[0], BEFORE - MIN_REACH) - MARGIN
+    offset = max(fast[-1], BEFORE + MIN_REACH) + MARGIN
+    p_length = min(P_LENGTH, P_SHARE * interval)
+    t_length = min(T_PER_ROOT * np.sqrt(interval), T_SHARE * interval)
+    spans = (
+        (onset - p_length, onset - MARGIN),
+        (onset, offset),
+        (offset + 2 * MARGIN, offset + t_length),
+    )
     times = np.concatenate([np.linspace(*span, n) for span, n in zip(spans, SEGMENTS, strict=True)])
     waves = np.array([np.interp(times, np.arange(mean.shape[1]), lead) for lead in mean])
     # The P wave is small, so it gets a baseline of its own.

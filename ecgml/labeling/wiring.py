@@ -13,6 +13,7 @@ from ecgml.support.arrays import Floats, Ints
 # differ by their amplifiers' noise, and a copy in a file by nothing.
 MAX_COPY_ERROR, MAX_FILE_COPY_ERROR = 3e-4, 1e-6
 MAX_IDENTITY_ERROR = 0.02
+MIN_GAIN = 0.05  # under it, a lead is no multiple of what it should be
 MIN_REPEATING = 0.5  # of an error, for it to be more than what averaging leaves of noise
 _IDENTITIES = {2: "II - I", 3: "-(I + II) / 2", 4: "I - II / 2", 5: "II - I / 2"}
 _COPY_ADVICE = "See that their electrodes and gel do not touch, and how the channels were exported."
@@ -71,7 +72,7 @@ def _broken_identities(summary: Summary, leads: Ints, augmented: bool) -> list[F
             broken.append(int(leads[channel]))
             fitted = np.linalg.lstsq(waves[:2].T, own)[0]
             fits = np.square(own - fitted @ waves[:2]).sum() < MAX_IDENTITY_ERROR * own @ own
-            only_gains &= bool(fits and (fitted / weights > 0.05).all())
+            only_gains &= bool(fits and (fitted / weights > MIN_GAIN).all())
     advice, spoiled = (_GAIN_ADVICE, ()) if only_gains else (_LIMB_ADVICE, tuple(limbs.tolist()))
     return [
         Fault(f"{STANDARD_LEADS[lead]} is not {_IDENTITIES[lead]}", advice, spoiled)

@@ -17,6 +17,7 @@ from ecgml.support.atomic import atomic_path
 from ecgml.support.modelfile import ModelFile, ModelPath, open_model
 from ecgml.training.app_files import as_vectors, save_graph, write_json
 from ecgml.training.export import export
+from ecgml.training.labeling.mobile import with_optional_changes, write_placement
 from ecgml.training.quality.mobile import write_quality
 from ecgml.training.stream.files import write_stream
 
@@ -34,6 +35,8 @@ def export_mobile(source: ModelPath, fs: float | None, folder: Path) -> list[Pat
             write_stream(load_model(model.path), fs or 0, draft)
         else:
             _write_as_it_is(model, draft)
+        if model.task == "labeling" and fs is not None:
+            write_placement(model, fs, draft)
         for path in sorted(draft.glob("*.onnx")):
             _write_ort(path)
             _check_usability(path)
@@ -47,6 +50,10 @@ def export_mobile(source: ModelPath, fs: float | None, folder: Path) -> list[Pat
 
 
 def _write_as_it_is(model: ModelFile, folder: Path) -> None:
+    name = alias_of(model.task)  # apps look for these files
+    graph = with_optional_changes(onnx.load(model.path))
+    save_graph(graph, model, model.spec, folder / f"{name}.onnx")
+    model = open_model(folder / f"{name}.onnx")
     rng, sizes = np.random.default_rng(0), {"batch": 1, "samples": 256}
     inputs = {
         one.name: rng.random(
@@ -55,8 +62,6 @@ def _write_as_it_is(model: ModelFile, folder: Path) -> None:
         ).round(3)
         for one in model.session.get_inputs()
     }
-    name = alias_of(model.task)  # apps look for these files
-    save_graph(onnx.load(model.path), model, model.spec, folder / f"{name}.onnx")
     write_json(folder / f"{name}.rules.json", model.spec)
     golden = {"inputs": as_vectors(inputs), "outputs": as_vectors(model.run(**inputs))}
     write_json(folder / f"{name}.golden.json", golden)

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from ecgml.labeling.arrangements import matrices
+from ecgml.labeling.arrangements import N_LEADS, N_LIMB, matrices
 from ecgml.labeling.placement import rewired
 from ecgml.labeling.summary import MAX_DELAY_S
 from ecgml.labeling.swaps import SWAPS
-from ecgml.leads import STANDARD_LEADS
+from ecgml.leads import STANDARD_LEADS, limb_leads
 from ecgml.record import Record
+
+FAULTS = ("copied lead", "touching electrodes", "inverted limb lead", "limb gain", "late limb lead")
+AMPLIFIER_NOISE_MV, LATE_S = 0.003, 0.02
 
 
 def shuffled(
@@ -36,3 +39,41 @@ def miswired(record: Record, swap: str) -> Record:
     shown = SWAPS[swap].shown
     assert shown is not None
     return rewired(record, matrices(shown).T)
+
+
+def every_wiring(record: Record, rng: np.random.Generator) -> dict[str | None, Record]:
+    """Twelve leads as they are, and then with each swap that has a name."""
+    wirings: dict[str | None, Record] = {None: record}
+    wirings |= {name: miswired(record, name) for name in SWAPS if SWAPS[name].shown is not None}
+    right_arm, left_arm, leg = 0 * record.signal[0], record.signal[0], record.signal[1]
+    right_leg = leg + rng.normal(0, AMPLIFIER_NOISE_MV, len(leg))
+    for name, (ra, la, ll) in {
+        "RA-RL": (right_leg, left_arm, leg),
+        "LA-RL": (right_arm, right_leg, leg),
+        "arms-legs": (right_leg, leg, left_arm),
+    }.items():
+        signal = np.vstack((limb_leads(la - ra, ll - ra), record.signal[N_LIMB:]))
+        wirings[name] = Record(signal, record.fs, record.leads)
+    return wirings
+
+
+def with_fault(record: Record, fault: str, rng: np.random.Generator) -> tuple[Record, str]:
+    """One of `FAULTS` in twelve leads, and words that its name must hold."""
+    signal = record.signal.copy()
+    if fault == "copied lead":
+        pair = rng.choice(N_LEADS, 2, replace=False)
+        signal[pair[0]] = signal[pair[1]]
+    elif fault == "touching electrodes":
+        pair = rng.integers(N_LIMB, N_LEADS - 1) + np.arange(2)
+        signal[pair] = signal[pair].mean(axis=0) + rng.normal(
+            0, AMPLIFIER_NOISE_MV, signal[:2].shape
+        )
+    else:
+        lead = signal[rng.integers(N_LIMB)]
+        late = np.roll(lead, round(LATE_S * record.fs))
+        lead[:] = {"inverted limb lead": -lead, "limb gain": 2 * lead, "late limb lead": late}[
+            fault
+        ]
+        return Record(signal, record.fs, record.leads), " is not "
+    words = f"{STANDARD_LEADS[pair.max()]} copies {STANDARD_LEADS[pair.min()]}"
+    return Record(signal, record.fs, record.leads), words
