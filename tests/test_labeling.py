@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,15 +8,18 @@ from hypothesis import strategies as st
 import ecgml
 from ecgml import InputError, Record, check_placement, label_leads
 from ecgml.evaluation.labeling.cases import miswired
+from ecgml.evaluation.labeling.protocols import SUBSETS
 from ecgml.io.write import write_record
 from ecgml.labeling import correlation, learned
 from ecgml.labeling.algebra import find_limb_group
 from ecgml.labeling.arrangements import IN_ORDER
 from ecgml.labeling.model import load_model
-from ecgml.labeling.summary import summarise
+from ecgml.labeling.sets import SetPrior
+from ecgml.labeling.summary import Heard, summarise
 from ecgml.labeling.swaps import SCORED, STORED_ORDERS
 from ecgml.leads import DOWER, INDEPENDENT_LEADS, STANDARD_LEADS, limb_leads
-from helpers import only, twelve_leads
+from helpers import ROOT, only, twelve_leads
+from helpers import correlation as correlation_of
 
 RECORD = twelve_leads(seed=2, fs=500)
 FOUND = label_leads(RECORD)
@@ -53,6 +58,75 @@ def test_any_subset_gets_distinct_candidates(names, flips):
     assert sorted(found.leads) == sorted(names)
     assert flips or set(found.signs) == {1}
     assert 0 < found.confidence <= 1
+
+
+@pytest.mark.parametrize("names", [*SUBSETS, "I II", "II V1", "I II III aVR aVL aVF V1"])
+def test_what_devices_record_needs_no_candidates(names):
+    leads = tuple(names.split()[::-1])
+    assert label_leads(only(RECORD, leads), flips=False).leads == leads
+
+
+def test_an_unusual_set_stays_possible():
+    leads = ("aVR", "V3", "aVL", "V4", "aVF")
+    assert label_leads(only(RECORD, leads), flips=False).leads[::2] == leads[::2]
+
+
+def test_a_dead_channel_gets_the_lead_that_its_set_lacks():
+    signal = only(RECORD, INDEPENDENT_LEADS).signal.copy()
+    signal[4] = 0
+    assert label_leads(signal, flips=False, fs=500).leads == INDEPENDENT_LEADS
+
+
+@pytest.mark.parametrize("n_alive", [3, 2])
+def test_the_prior_gives_recorded_sets_their_share(n_alive):
+    sets = 2 * np.array(list(combinations(range(12), n_alive)))
+    odds = np.exp(SetPrior(3, ALL[:12], 0.9).log_odds(sets))
+    assert len(sets) / odds.sum() == pytest.approx(0.1)
+    assert not SetPrior(3, ALL[:12], 0).log_odds(sets).any()
+
+
+def test_limb_leads_that_add_up_are_believed_however_odd_they_look():
+    signal = RECORD.signal.copy()
+    signal[:6] = limb_leads(signal[7], signal[9])
+    signal[[7, 9]] = RECORD.signal[[0, 1]]
+    assert set(label_leads(signal, fs=500).leads[:6]) == set(STANDARD_LEADS[:6])
+
+
+def test_the_mean_beat_does_not_hang_on_where_beats_were_marked():
+    made = ecgml.simulate(10, 500, leads=STANDARD_LEADS, seed=2)
+    hopping = made.beats + 16 * (np.arange(len(made.beats)) % 3 == 0)
+
+    def likeness(version):
+        both = (Heard(beats, 1.0) for beats in (made.beats, hopping))
+        return correlation_of(
+            *(summarise(made.record, version=version, heard=one).waves.ravel() for one in both)
+        )
+
+    assert likeness(1) < 0.97 < 0.99 < likeness(2)
+
+
+def test_a_model_of_the_first_summary_trains_and_labels(cli, tmp_path):
+    config = ROOT / "tests/released/262ebd1/configs/labeler.yaml"
+    brief = ["trainer.max_epochs=1", "trainer.steps_per_epoch=2", "trainer.val_steps=1"]
+    places = [f"output_dir={tmp_path}/run", f"cache_dir={tmp_path}/cache"]
+    run = cli("train", "-c", config, "data.names=[simulated12:8]", *brief, *places)
+    assert run.status == 0, run.err
+    model = load_model(path := tmp_path / "run/model.onnx")
+    assert (model.spec.summary_version, model.spec.recorded_share) == (1, 0)
+    assert len(model.file.session.get_inputs()) == 4
+    assert sorted(label_leads(RECORD, model=path).leads) == sorted(STANDARD_LEADS)
+
+
+@pytest.mark.parametrize("duration_s", [10, 75.3])
+def test_check_places_the_leads_without_hearing_them_again(cli, tmp_path, monkeypatch, duration_s):
+    made = ecgml.simulate(duration_s, 250, leads=STANDARD_LEADS, noise="muscle", snr_db=15)
+    write_record(only(miswired(made.record, "V4-V5"), STANDARD_LEADS[::-1]), tmp_path / "a.edf")
+    expected = check_placement(tmp_path / "a.edf")
+    monkeypatch.setattr("ecgml.labeling.summary.observe", None)
+    found = cli("check", tmp_path / "a.edf", "--json").objects[0]["placement"]
+    assert found["swap"] == expected.swap == "V4-V5"
+    slack = 1e-4 if duration_s < 30 else 0.1  # a long one may be judged on another part
+    assert found["confidence"] == pytest.approx(expected.confidence, abs=slack)
 
 
 def test_one_channel_cannot_be_settled():

@@ -34,7 +34,11 @@ RARER = {"rotation": 2.5}
 
 @dataclass(frozen=True, config=STRICT)
 class AlarmSettings:
-    """The share of right records that may raise an alarm of each kind."""
+    """The share of right records that may raise an alarm of each kind.
+
+    Real swaps among the validation records would widen a margin without end. So it also stays
+    narrow enough to name the share of swaps that `named`, or `strictly_named`, gives for its kind.
+    """
 
     default: dict[str, Fraction] = field(
         default_factory=lambda: {"limb": 0.003, "left": 0.006, "chest": 0.008, "rotation": 0.001}
@@ -42,6 +46,8 @@ class AlarmSettings:
     strict: dict[str, Fraction] = field(
         default_factory=lambda: {"limb": 0.001, "left": 0.001, "chest": 0.002, "rotation": 0.0}
     )
+    named: dict[str, Fraction] = field(default_factory=dict)
+    strictly_named: dict[str, Fraction] = field(default_factory=dict)
 
 
 def ideal_patterns(rows: CachedRows) -> dict[str, Correlations]:
@@ -96,17 +102,27 @@ def calibrate(
     for view in views:
         view.model = LabelingModel(loaded.file, spec)
     odds = np.array([view.log_odds() for view in views])
-    for setting, shares in vars(alarms).items():
-        spec.margins[setting] = {}
-        for kind, share in shares.items():
-            worst = odds[:, [SWAPS[name].kind == kind for name in SCORED]].max(axis=1, initial=-99)
-            margin = float(np.quantile(worst, 1 - share))
-            spec.margins[setting][kind] = round(
-                max(margin, MIN_MARGIN[setting] + RARER.get(kind, 0)), 2
-            )
+    spec.margins["default"] = _margins(odds, alarms.default, alarms.named, MIN_MARGIN["default"])
+    spec.margins["strict"] = _margins(
+        odds, alarms.strict, alarms.strictly_named, MIN_MARGIN["strict"]
+    )
     trusts = {name: one for name, one in vars(spec).items() if isinstance(one, Trust)}
     log.info("%s; alarm margins %s.", trusts, spec.margins)
     return spec
+
+
+def _margins(
+    odds: Floats, alarms: dict[str, float], named: dict[str, float], least: float
+) -> dict[str, float]:
+    """`odds` are of each swap in untouched records; a swapped one has their opposite."""
+    margins = {}
+    for kind, share in alarms.items():
+        own = odds[:, [SWAPS[name].kind == kind for name in SCORED]]
+        margin = np.quantile(own.max(axis=1, initial=-99), 1 - share)
+        if kind in named and own.size:
+            margin = min(margin, np.quantile(-own, 1 - named[kind]))
+        margins[kind] = round(max(float(margin), least + RARER.get(kind, 0)), 2)
+    return margins
 
 
 def _subset_trials(
