@@ -14,6 +14,10 @@ arrangements: 20
 variety: 1.0
 wrong_names: 0.01
 subsets: {share: 0.2, recorded_share: 0.9}
+alarms:
+  default: {limb: 0.003, left: 0.002, chest: 0.008, rotation: 0.001}
+  named: {limb: 0.996, left: 0.975, chest: 0.96, rotation: 0.995}
+  strictly_named: {limb: 0.99, left: 0.95, chest: 0.78, rotation: 0.98}
 
 optimizer:
   {name: muon, learning_rate: 0.004, weight_decay: 0.1, warmup_fraction: 0.02, decay_fraction: 0.8,

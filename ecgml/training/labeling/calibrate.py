@@ -25,7 +25,7 @@ from ecgml.training.labeling.trust import Trial, fitted_trust, fitted_weights
 
 MAX_RECORDS = 5000
 MIN_HEALTHY = 10
-SENSOR_DRAWS = 3
+SENSOR_DRAWS = 2
 # Most records have no swap, whatever a small validation set allows.
 MIN_MARGIN = {"default": 1.0, "strict": 3.0}
 # A rotation takes two mistakes, and is that much rarer than a swap.
