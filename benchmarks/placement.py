@@ -1,4 +1,4 @@
-"""`placement.onnx` against `check_placement`, on the test splits, untouched and with each swap."""
+"""`placement.onnx` against `check_placement`: test records, untouched and with each swap in turn."""
 
 import tempfile
 from collections import defaultdict
@@ -16,7 +16,6 @@ from ecgml.support.modelfile import ModelFile, open_model
 from ecgml.training.labeling.mobile import write_placement
 
 FILES = ("placement.onnx", "placement.int8.onnx")
-EVERY = 10  # a record gets every tenth swap, and the next record the next ones
 
 
 def run() -> Table:
@@ -25,7 +24,7 @@ def run() -> Table:
         for at, record in enumerate(_records()):
             graphs = _graphs(record.fs, Path(scratch))
             wirings = list(every_wiring(record, np.random.default_rng(at)).items())
-            for swap, wired in [wirings[0], *wirings[1 + at % EVERY :: EVERY]]:
+            for swap, wired in (wirings[0], wirings[1 + at % (len(wirings) - 1)]):
                 expected = ecgml.check_placement(wired).swap
                 kind = "With a swap" if swap else "Untouched"
                 same[kind].append([_swap(graph, wired) == expected for graph in graphs])

@@ -2,9 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import partial
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic.dataclasses import dataclass
@@ -39,12 +40,14 @@ TRIALS = {
 SUBSETS = ("I II V1 V2 V3 V4 V5 V6", "II V1 V5", "V1 V2 V3 V4 V5 V6", "I II V2")
 MARGIN_SHIFTS = np.arange(-2.0, 6.1, 0.5)
 
+Part = Literal["leads", "subsets", "swaps", "faults"]
 Marks = list[tuple[str, float]]
 
 
 @dataclass(frozen=True, config=STRICT, kw_only=True)
 class Settings(EvaluationSettings):
     methods: tuple[str, ...] = ("learned", "pearson")
+    parts: tuple[Part, ...] = get_args(Part)
 
 
 def evaluate(
@@ -93,8 +96,13 @@ class _Scorer:
         heard = Heard.of(observe(Record(record.signal, record.fs), quality), quality.spec)
         once = heard if record.duration_s <= MAX_EXCERPT_S else None
         shown = [group for group in groups if group in ("all", "healthy", "abnormal")]
-        marks = self._label(record, shown) + self._label_subsets(record)
-        marks += self._place(record, once, shown) + self._find_faults(record, once)
+        parts = {
+            "leads": partial(self._label, record, shown),
+            "subsets": partial(self._label_subsets, record),
+            "swaps": partial(self._place, record, once, shown),
+            "faults": partial(self._find_faults, record, once),
+        }
+        marks = [mark for part in self.settings.parts for mark in parts[part]()]
         for group in groups:
             for name, value in marks:
                 self.shares[group, name].append((person, value))
@@ -176,8 +184,9 @@ class _Scorer:
         return marks
 
     def plot(self, folder: Path) -> None:
-        save_confusion(self.confusions["leads"], STANDARD_LEADS, folder / "confusion_leads.png")
-        save_confusion(self.confusions["swaps"], ["none", *SCORED], folder / "confusion_swaps.png")
+        for name, classes in (("leads", STANDARD_LEADS), ("swaps", ["none", *SCORED])):
+            if self.confusions[name]:
+                save_confusion(self.confusions[name], classes, folder / f"confusion_{name}.png")
         right = {kind: np.mean(rows, axis=0) for kind, rows in self.trade_off.items()}
         if "none" in right:
             shown = ("LA-RA", "RA-LL", "LA-LL", "chest swaps")
