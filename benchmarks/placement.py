@@ -1,4 +1,4 @@
-"""`placement.onnx` against `check_placement`: test records, untouched and with each swap in turn."""
+"""`placement.onnx` against `check_placement`: test records, untouched and with one swap each."""
 
 import tempfile
 from collections import defaultdict

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from ecgml.labeling import learned
-from ecgml.labeling.arrangements import IN_ORDER, N_LEADS
+from ecgml.labeling.arrangements import IN_ORDER, N_LEADS, N_LIMB
 from ecgml.labeling.label import SETTLED_CONFIDENCE
 from ecgml.labeling.model import LabelingModel, Trust
 from ecgml.labeling.summary import Summary
@@ -73,9 +73,13 @@ def _searched(model: LabelingModel, trial: Trial) -> tuple[Floats, bool]:
     scorer, search = learned.prepare(model, trial.summary, trial.allowed)
     met = search.climb(search.varied(scorer.fit), scorer)[0]
     wrong = (met != trial.truth).any(axis=1)
-    codes = np.vstack((trial.truth, met[wrong]))
+    # Chest leads that were taken for limb leads rule the truth out.
+    possible = scorer.complete is None or (trial.truth[scorer.complete] < 2 * N_LIMB).all()
+    codes = np.vstack((trial.truth if possible else met[0], met[wrong]))
     parts = (scorer.as_a_whole, scorer.by_channels, scorer.beforehand)
-    return np.stack([part(codes) for part in parts], axis=1).astype(float), not wrong.all()
+    scores = np.stack([part(codes) for part in parts], axis=1).astype(float)
+    scores[0, 2] = scores[0, 2] if possible else -np.inf
+    return scores, not wrong.all()
 
 
 def _padded(rows: Sequence[Floats], filler: float) -> Floats:
