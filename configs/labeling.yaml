@@ -5,7 +5,8 @@ seed: 0
 output_dir: runs/labeling
 
 data:
-  names: [ptbxl, chapman, ludb, samitrop]
+  # The simulator's ECG has no muscle or breath in it, and would otherwise look strange.
+  names: [ptbxl, chapman, ludb, samitrop, "simulated12:200"]
 
 network: {width: 56, members: 2, channel_width: 40, dropout: 0.1, summary_version: 2}
 batch_size: 56

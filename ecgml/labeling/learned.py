@@ -11,11 +11,12 @@ from ecgml.labeling.model import LabelingModel
 from ecgml.labeling.search import Search
 from ecgml.labeling.sets import SetPrior
 from ecgml.labeling.summary import Summary, network_input
+from ecgml.leads import INDEPENDENT_LEADS
 from ecgml.support.arrays import Bools, Floats, Ints
 
 # Three limb leads of one gain are nearly always I, II and III, not aVR, aVL and aVF.
 BIPOLAR_LOG_ODDS = 4.0
-MIN_LIMB_CHANCE = 0.2
+MIN_LIMB_CHANCE, SURE_LIMB_CHANCE = 0.2, 0.8
 MAX_EXACT_LOG_GAIN = 0.02
 
 
@@ -81,10 +82,19 @@ def prepare(model: LabelingModel, summary: Summary, allowed: Bools) -> tuple[Sco
             noise=summary.noise / np.outer(gains, gains),
         )
         scorer = Scorer(model, level, channels, True, group.channels, prior)
-    elif model.spec.subsets and not (group or summary.delays_s.any()) and len(channels) <= 8:
-        # So few may hold no three limb leads to test the gains on, and one file has one unit.
+    elif not group and _one_gain_assumed(model, summary):
         scorer = Scorer(model, summary, channels, True, None, prior)
     return scorer, Search(allowed, group, scorer.guess, sets=prior.sets)
+
+
+def _one_gain_assumed(model: LabelingModel, summary: Summary) -> bool:
+    """So few leads may hold no three limb leads to test the gains on, and one file has one unit."""
+    few = summary.alive.sum() <= len(INDEPENDENT_LEADS)
+    return bool(model.spec.subsets and few and not summary.delays_s.any())
+
+
+def _adds_up(group: LimbGroup) -> bool:
+    return group.gains is not None and np.ptp(np.log(group.gains)) < MAX_EXACT_LOG_GAIN
 
 
 def _limb_group(summary: Summary, scorer: Scorer, allowed: Bools) -> LimbGroup | None:
@@ -95,9 +105,10 @@ def _limb_group(summary: Summary, scorer: Scorer, allowed: Bools) -> LimbGroup |
     find = partial(find_limb_group, allowed=allowed, own_clocks=own_clocks)
     group = find(slopes, np.ones(len(channels), bool))
     # Chest leads never add up exactly as limb leads do, however odd the heart makes those look.
-    if group and group.gains is not None and np.ptp(np.log(group.gains)) < MAX_EXACT_LOG_GAIN:
+    if group and _adds_up(group):
         return group
-    limb_like = np.exp(scorer.fit[:, : 2 * N_LIMB]).sum(axis=1) > MIN_LIMB_CHANCE
+    limb_chances = np.exp(scorer.fit[:, : 2 * N_LIMB]).sum(axis=1)
+    limb_like = limb_chances > MIN_LIMB_CHANCE
     n_limb = min(N_LIMB, limb_like.sum())
     # Chest leads can lie in a plane too, and sensors' own noise hides it in all but the mean beat.
     if group is None or limb_like[group.channels].mean() < 0.6 or len(group.channels) < n_limb:
@@ -105,6 +116,10 @@ def _limb_group(summary: Summary, scorer: Scorer, allowed: Bools) -> LimbGroup |
         # A plane that only the mean beats show is believed if the gains bear it out.
         found = filter(None, [exact, rough if rough and rough.gains is not None else None])
         group = max(found, key=lambda one: len(one.channels), default=None)
+    # Among few leads, a plane at odd gains is mostly chance.
+    by_chance = _one_gain_assumed(scorer.model, summary) and allowed[2 * N_LIMB :].any()
+    if group and by_chance and not _adds_up(group):
+        group = group if limb_chances[group.channels].mean() > SURE_LIMB_CHANCE else None
     # Poorly aligned leads fall out of the plane, and the order of the rest is not sure either.
     return None if group and own_clocks and len(group.channels) < n_limb else group
 
