@@ -18,6 +18,7 @@ from ecgml.labeling.sets import SetPrior
 from ecgml.labeling.summary import Heard, summarise
 from ecgml.labeling.swaps import SCORED, STORED_ORDERS
 from ecgml.leads import DOWER, INDEPENDENT_LEADS, STANDARD_LEADS, limb_leads
+from ecgml.simulate import simulate
 from helpers import ROOT, only, twelve_leads
 from helpers import correlation as correlation_of
 
@@ -93,7 +94,7 @@ def test_limb_leads_that_add_up_are_believed_however_odd_they_look():
 
 
 def test_the_mean_beat_does_not_hang_on_where_beats_were_marked():
-    made = ecgml.simulate(10, 500, leads=STANDARD_LEADS, seed=2)
+    made = simulate(10, 500, leads=STANDARD_LEADS, seed=2)
     hopping = made.beats + 16 * (np.arange(len(made.beats)) % 3 == 0)
 
     def likeness(version):
@@ -109,7 +110,7 @@ def test_a_model_of_the_first_summary_trains_and_labels(cli, tmp_path):
     config = ROOT / "tests/released/262ebd1/configs/labeler.yaml"
     brief = ["trainer.max_epochs=1", "trainer.steps_per_epoch=2", "trainer.val_steps=1"]
     places = [f"output_dir={tmp_path}/run", f"cache_dir={tmp_path}/cache"]
-    run = cli("train", "-c", config, "data.names=[simulated12:8]", *brief, *places)
+    run = cli("train", "-c", config, "data.names=[simulated12:20]", *brief, *places)
     assert run.status == 0, run.err
     model = load_model(path := tmp_path / "run/model.onnx")
     assert (model.spec.summary_version, model.spec.recorded_share) == (1, 0)
@@ -119,7 +120,7 @@ def test_a_model_of_the_first_summary_trains_and_labels(cli, tmp_path):
 
 @pytest.mark.parametrize("duration_s", [10, 75.3])
 def test_check_places_the_leads_without_hearing_them_again(cli, tmp_path, monkeypatch, duration_s):
-    made = ecgml.simulate(duration_s, 250, leads=STANDARD_LEADS, noise="muscle", snr_db=15)
+    made = simulate(duration_s, 250, leads=STANDARD_LEADS, noise="muscle", snr_db=15)
     write_record(only(miswired(made.record, "V4-V5"), STANDARD_LEADS[::-1]), tmp_path / "a.edf")
     expected = check_placement(tmp_path / "a.edf")
     monkeypatch.setattr("ecgml.labeling.summary.observe", None)

@@ -44,8 +44,9 @@ class Arrangement:
     Examples
     --------
     >>> import ecgml
+    >>> from ecgml.simulate import simulate
     >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
-    >>> record = ecgml.simulate(10, 500, leads=twelve).record
+    >>> record = simulate(10, 500, leads=twelve).record
     >>> found = ecgml.label_leads(record)
     >>> found.runner_up.confidence < found.confidence
     True
@@ -76,8 +77,9 @@ class Labeling(Arrangement):
     Examples
     --------
     >>> import ecgml
+    >>> from ecgml.simulate import simulate
     >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
-    >>> record = ecgml.simulate(10, 500, leads=twelve).record
+    >>> record = simulate(10, 500, leads=twelve).record
     >>> nameless = ecgml.Record(record.signal[::-1], record.fs)
     >>> ecgml.label_leads(nameless).apply(nameless).leads[:3]
     ('I', 'II', 'III')
@@ -178,7 +180,8 @@ def label_leads(
     Examples
     --------
     >>> import ecgml
-    >>> record = ecgml.simulate(10, 500, leads=["V5", "II", "V1"]).record
+    >>> from ecgml.simulate import simulate
+    >>> record = simulate(10, 500, leads=["V5", "II", "V1"]).record
     >>> ecgml.label_leads(record.signal, fs=500, flips=False).leads
     ('V5', 'II', 'V1')
     """

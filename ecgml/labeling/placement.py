@@ -67,8 +67,9 @@ class Placement:
     Examples
     --------
     >>> import ecgml
+    >>> from ecgml.simulate import simulate
     >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
-    >>> record = ecgml.simulate(10, 500, leads=twelve).record
+    >>> record = simulate(10, 500, leads=twelve).record
     >>> signal = record.signal.copy()
     >>> signal[8] = signal[7]
     >>> ecgml.check_placement(signal, fs=500).faults
@@ -160,8 +161,9 @@ def check_placement(
     Examples
     --------
     >>> import ecgml
+    >>> from ecgml.simulate import simulate
     >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
-    >>> record = ecgml.simulate(10, 500, leads=twelve).record
+    >>> record = simulate(10, 500, leads=twelve).record
     >>> swapped = record.signal[[0, 1, 2, 3, 4, 5, 7, 6, 8, 9, 10, 11]]
     >>> placement = ecgml.check_placement(swapped, fs=500)
     >>> placement.swap, placement.advice

@@ -24,6 +24,7 @@ MAX_BEATS = 40
 SLOPE_LAG, SMOOTHING, REFRACTORY = 4, 12, 55
 # A beat has this share of the slopes of the third steepest, which two artefacts cannot set.
 MIN_STEEPNESS, USUAL_RANK = 0.4, 2
+MIN_CLEAREST_BEAT_TO_NOISE = 10.0  # bumps of noise, laid over each other, repeat a little too
 MAX_SAMPLE, TINY, HUGE = 1e30, 1e-20, 1e30
 
 
@@ -146,7 +147,9 @@ def _mean_beat(cut: Tensor, real: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     mean = (weights * cut).sum(1)
     rest = steps(cut - mean[:, None]) * weights.sqrt()
     leftover = rest.square().sum(1).mean(1) * weights.square().sum()
-    alive = steps(mean)[:, QRS].square().mean(1) > summary.MIN_BEAT_TO_NOISE * leftover
+    power = steps(mean)[:, QRS].square().mean(1)
+    clear = (power - MIN_CLEAREST_BEAT_TO_NOISE * leftover).max() > 0
+    alive = (power > summary.MIN_BEAT_TO_NOISE * leftover) & clear
     between = torch.cat([rest[..., : QRS.start], rest[..., QRS.stop :]], 2).flatten(1)
     return mean, between @ between.T / (BEFORE + AFTER), alive
 
