@@ -95,7 +95,7 @@ def test_limb_leads_that_add_up_are_believed_however_odd_they_look():
 
 def test_the_mean_beat_does_not_hang_on_where_beats_were_marked():
     made = simulate(10, 500, leads=STANDARD_LEADS, seed=2)
-    hopping = made.beats + 16 * (np.arange(len(made.beats)) % 3 == 0)
+    hopping = made.beats + 16 * (np.arange(len(made.beats)) % 2)
 
     def likeness(version):
         both = (Heard(beats, 1.0) for beats in (made.beats, hopping))

@@ -125,6 +125,7 @@ class _Scorer:
         recorded = self.rng.choice(RECORDED_SETS, p=RECORDED_WEIGHTS / RECORDED_WEIGHTS.sum())
         while ((unusual := self.rng.permutation(recorded)) == RECORDED_SETS).all(axis=1).any():
             pass
+        trials: list[tuple[tuple[str, ...], list[str]]]
         trials = [((names, "the four subsets"), names.split()) for names in SUBSETS]
         for title, held in (("any set that devices record", recorded), ("any other set", unusual)):
             trials.append(((title,), list(compress(STANDARD_LEADS, held))))

@@ -91,7 +91,7 @@ class LabelingTask(RowTask):
         if network.training and (count := self.settings.hardest):
             named = {name: values[:count] for name, values in batch.items()}
             scored = self._hardest(network, batch, count)
-        channels = network.channels(*(named.get(name) for name in _INPUTS))
+        channels = network.channels(*_inputs(named))
         truth = channels[:, np.arange(N_LEADS), IN_ORDER]
         surprise = -torch.log(_chances(network, scored)[..., 0] + self.settings.wrong_names)
         return {
@@ -159,7 +159,12 @@ class LabelingTask(RowTask):
         )
 
 
+def _inputs(batch: Mapping[str, Tensor]) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor | None]:
+    waves, noise, shared_gain, arrangements = (batch[name] for name in _INPUTS[:4])
+    return waves, noise, shared_gain, arrangements, batch.get("changes")
+
+
 def _chances(network: LabelingNetwork, batch: Mapping[str, Tensor]) -> Tensor:
     """Shape (members, records, arrangements)."""
-    scores = network.scores(*(batch.get(name) for name in _INPUTS)) + batch["beforehand"]
+    scores = network.scores(*_inputs(batch)) + batch["beforehand"]
     return torch.softmax(scores.masked_fill(~batch["counted"], -1e4), 2)
