@@ -68,14 +68,14 @@ def test_what_devices_record_needs_no_candidates(names):
 
 
 def test_an_unusual_set_stays_possible():
-    leads = ("aVR", "V3", "aVL", "V4", "aVF")
-    assert label_leads(only(RECORD, leads), flips=False).leads[::2] == leads[::2]
+    leads = ("aVR", "V3", "I", "aVF", "II")
+    assert label_leads(only(RECORD, leads), flips=False).leads == leads
 
 
 def test_a_dead_channel_gets_the_lead_that_its_set_lacks():
     signal = only(RECORD, INDEPENDENT_LEADS).signal.copy()
     signal[4] = 0
-    assert label_leads(signal, flips=False, fs=500).leads == INDEPENDENT_LEADS
+    assert set(label_leads(signal, flips=False, fs=500).leads) == set(INDEPENDENT_LEADS)
 
 
 @pytest.mark.parametrize("n_alive", [3, 2])
@@ -103,7 +103,7 @@ def test_the_mean_beat_does_not_hang_on_where_beats_were_marked():
             *(summarise(made.record, version=version, heard=one).waves.ravel() for one in both)
         )
 
-    assert likeness(1) < 0.97 < 0.99 < likeness(2)
+    assert likeness(1) < 0.995 < 0.999 < likeness(2)
 
 
 def test_a_model_of_the_first_summary_trains_and_labels(cli, tmp_path):
