@@ -28,7 +28,7 @@ def passes(monkeypatch, tmp_path):
         return lambda *given, **named: seen.append(name) or original(*given, **named)
 
     monkeypatch.chdir(tmp_path)
-    write_record(simulate(10, 250, leads=["I", "V1"]).record, tmp_path / "a.csv")
+    write_record(twelve_leads(), tmp_path / "a.csv")
     monkeypatch.setattr(Format, "read", counted(Format.read, "read"))
     monkeypatch.setattr(Observer, "__init__", counted(Observer.__init__, "assess"))
     return seen

@@ -63,6 +63,12 @@ class Labeling(Arrangement):
 
     Attributes
     ----------
+    leads : tuple of str
+        The standard lead of each channel.
+    signs : tuple of int
+        -1 where the channel is that lead upside down, and otherwise 1.
+    confidence : float
+        The chance that every channel is right.
     correctness : float
         The published measure, from 0 to 1: how well the correlations fit a healthy heart's.
     channel_confidence : tuple of float
@@ -101,6 +107,15 @@ class Labeling(Arrangement):
         -------
         pandas.DataFrame
             A row for each channel, with `lead`, `sign`, `confidence` and `delay_s`.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
+        >>> found = ecgml.label_leads(simulate(10, 500, leads=twelve[::-1]).record)
+        >>> list(found.to_frame().lead)[:3]
+        ['V6', 'V5', 'V4']
         """
         columns = zip(self.leads, self.signs, self.channel_confidence, self.delays_s, strict=True)
         table = notebook.frame(columns, columns=["lead", "sign", "confidence", "delay_s"])
@@ -124,6 +139,15 @@ class Labeling(Arrangement):
         -------
         Record
             Named, in standard order and polarity, and without any delays that were found.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
+        >>> nameless = ecgml.Record(simulate(10, 500, leads=twelve[::-1]).record.signal, 500)
+        >>> ecgml.label_leads(nameless).apply(nameless).leads == tuple(twelve)
+        True
         """
         if len(checked_record(record).signal) != len(self.leads):
             raise InputError(

@@ -100,6 +100,16 @@ class Placement:
         ------
         InputError
             If the swap is not `repairable`.
+
+        Examples
+        --------
+        >>> import ecgml
+        >>> from ecgml.simulate import simulate
+        >>> twelve = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
+        >>> signal = simulate(10, 500, leads=twelve).record.signal
+        >>> swapped = ecgml.Record(signal[[0, 1, 2, 3, 4, 5, 7, 6, 8, 9, 10, 11]], 500, twelve)
+        >>> bool((ecgml.check_placement(swapped).apply(swapped).signal == signal).all())
+        True
         """
         if self.swap is None:
             return checked_record(record)
