@@ -25,12 +25,15 @@ class LimbGroup:
 
 
 def find_limb_group(
-    signal: Floats, eligible: Bools, allowed: Bools, own_clocks: bool = False
+    signal: Floats, eligible: Bools, allowed: Bools, own_clocks: bool = False, slack: float = 1.0
 ) -> LimbGroup | None:
-    """Look among the `eligible` channels, for orders whose codes are all `allowed`."""
+    """Look among the `eligible` channels, for orders whose codes are all `allowed`.
+
+    `slack` scales what may be left unexplained.
+    """
     gram = signal[eligible] @ signal[eligible].T
     size = np.sqrt(np.diag(gram))
-    found = _flattest_group(gram / np.outer(size, size))
+    found = _flattest_group(gram / np.outer(size, size), slack)
     if found is None:
         return None
     members, pair = found
@@ -51,7 +54,7 @@ def find_limb_group(
     return LimbGroup(channels, orders[alike], np.exp(logs[best]))
 
 
-def _flattest_group(correlation: Floats) -> tuple[Ints, Ints] | None:
+def _flattest_group(correlation: Floats, slack: float) -> tuple[Ints, Ints] | None:
     """The most channels in one plane, and two of them that span it well."""
     if len(correlation) < 3:
         return None
@@ -65,7 +68,7 @@ def _flattest_group(correlation: Floats) -> tuple[Ints, Ints] | None:
         best = int(ranked[:, count - 1].argmin())
         # The next channel must be clearly outside the plane.
         outside = ranked[best, count] if count < len(correlation) else 1.0
-        if ranked[best, count - 1] < min(MAX_RESIDUAL[count], outside / 5):
+        if ranked[best, count - 1] < min(slack * MAX_RESIDUAL[count], outside / 5):
             return np.sort(np.argsort(residual[best])[:count]), np.array([a[best], b[best]])
     return None
 

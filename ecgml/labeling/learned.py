@@ -16,8 +16,9 @@ from ecgml.support.arrays import Bools, Floats, Ints
 
 # Three limb leads of one gain are nearly always I, II and III, not aVR, aVL and aVF.
 BIPOLAR_LOG_ODDS = 4.0
+OUTSIDE_PLANE_LOG_ODDS = -12.0
 MIN_LIMB_CHANCE, SURE_LIMB_CHANCE = 0.2, 0.8
-MAX_EXACT_LOG_GAIN = 0.02
+MAX_EXACT_LOG_GAIN, EXACT_SLACK = 0.02, 0.05
 
 
 class Scorer:
@@ -33,6 +34,7 @@ class Scorer:
         prior: SetPrior | None = None,
     ) -> None:
         self.model, self.complete, self.prior = model, complete, prior
+        self._few = _one_gain_assumed(model, summary)
         together = shared_gain and not summary.delays_s.any()
         self.trust = model.spec.together if together else model.spec.apart
         if together and prior and len(summary.alive) < N_LEADS:
@@ -53,6 +55,10 @@ class Scorer:
         if self.complete is not None and len(self.complete) == 3:
             bipolar = (codes[:, self.complete] < 6).all(axis=1)
             odds = np.maximum(odds, BIPOLAR_LOG_ODDS * bipolar)
+        if self.prior and self.complete is not None and self._few:
+            # Limb leads are fitted to the plane, so the network never sees one that is outside it.
+            outside = np.delete(codes, self.complete, axis=1) < 2 * N_LIMB
+            odds = odds + OUTSIDE_PLANE_LOG_ODDS * outside.sum(axis=1)
         return odds
 
     def guess(self, codes: Ints) -> Floats:
@@ -107,6 +113,11 @@ def _limb_group(summary: Summary, scorer: Scorer, allowed: Bools) -> LimbGroup |
     # Chest leads never add up exactly as limb leads do, however odd the heart makes those look.
     if group and _adds_up(group):
         return group
+    if _one_gain_assumed(scorer.model, summary):
+        # A chest lead that is nearly in the plane would hide the few that are exactly in it.
+        tight = find(slopes, np.ones(len(channels), bool), slack=EXACT_SLACK)
+        if tight and _adds_up(tight):
+            return tight
     limb_chances = np.exp(scorer.fit[:, : 2 * N_LIMB]).sum(axis=1)
     limb_like = limb_chances > MIN_LIMB_CHANCE
     n_limb = min(N_LIMB, limb_like.sum())
