@@ -5,7 +5,7 @@ seed: 0
 output_dir: runs/labeling_without_chapman
 
 data:
-  names: [ptbxl, ludb, samitrop]
+  names: [ptbxl, ludb, samitrop, "simulated12:200"]
 
 network: {width: 56, members: 2, channel_width: 40, dropout: 0.1, summary_version: 2}
 batch_size: 56
