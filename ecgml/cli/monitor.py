@@ -85,7 +85,7 @@ def monitor(
 
 
 def _build_stream(phone: "QualityModel", path: Path) -> None:
-    from ecgml.training.restream import write_stream_from_phone
+    from ecgml.training.stream.from_phone import write_stream_from_phone
 
     log.info("Making a streaming file from %s.", phone.file.path)
     write_stream_from_phone(phone, path)
