@@ -21,7 +21,12 @@ from ecgml.support.arrays import Floats
 from ecgml.support.console import log
 from ecgml.support.schema import STRICT, Fraction
 from ecgml.training.caching import CachedRows
-from ecgml.training.labeling.trust import Trial, fitted_trust, fitted_weights
+from ecgml.training.labeling.trust import (
+    MIN_CONFIDENT_RIGHT_IN_LIMBS,
+    Trial,
+    fitted_trust,
+    fitted_weights,
+)
 
 MAX_RECORDS = 5000
 MIN_HEALTHY = 10
@@ -93,7 +98,9 @@ def calibrate(
     if spec.subsets:
         limbs, subsets = _subset_trials([view.summary for view in views], spec, rng)
         spec = replace(
-            spec, limbs=fitted_trust(loaded, limbs), subsets=fitted_trust(loaded, subsets)
+            spec,
+            limbs=fitted_trust(loaded, limbs, MIN_CONFIDENT_RIGHT_IN_LIMBS),
+            subsets=fitted_trust(loaded, subsets),
         )
     for method, pattern in patterns.items():
         rivals = [_correlation_rivals(view, method, pattern) for view in views[:100]]

@@ -15,6 +15,8 @@ from ecgml.labeling.summary import Summary
 from ecgml.support.arrays import Bools, Floats, Ints
 
 MIN_CONFIDENT_RIGHT = 0.975
+# Limb leads alone are told by the heart's axis, which differs most between hospitals.
+MIN_CONFIDENT_RIGHT_IN_LIMBS = 0.987
 MIN_SCALE = 0.5
 
 
@@ -25,7 +27,9 @@ class Trial:
     allowed: Bools = field(default_factory=lambda: np.ones(2 * N_LEADS, bool))
 
 
-def fitted_trust(model: LabelingModel, trials: Sequence[Trial]) -> Trust:
+def fitted_trust(
+    model: LabelingModel, trials: Sequence[Trial], min_right: float = MIN_CONFIDENT_RIGHT
+) -> Trust:
     """The heads are weighed to rank the truth first, then scaled so that confidence is honest."""
     searched = [_searched(model, trial) for trial in trials if trial.summary.alive.all()]
     if not searched:
@@ -38,12 +42,15 @@ def fitted_trust(model: LabelingModel, trials: Sequence[Trial]) -> Trust:
     first = [(own + prior).argmax() == 0 for own, prior in zip(odds, beforehand, strict=True)]
     right = np.array([met for _, met in searched]) & first
 
-    scale, unexplained = honest_scale(odds, right, beforehand)
+    scale, unexplained = honest_scale(odds, right, beforehand, min_right)
     return Trust(*np.append(scale * weights, unexplained).round(3).tolist())
 
 
 def honest_scale(
-    odds: Sequence[Floats], right: Bools, beforehand: Sequence[Floats] | None = None
+    odds: Sequence[Floats],
+    right: Bools,
+    beforehand: Sequence[Floats] | None = None,
+    min_right: float = MIN_CONFIDENT_RIGHT,
 ) -> tuple[float, float]:
     """The factor on log odds, and the share left unexplained, that best predict a right answer."""
     table, priors = _padded(odds, 0), _padded(beforehand or [0 * one for one in odds], -np.inf)
@@ -59,7 +66,7 @@ def honest_scale(
     # A confident answer rewrites a record, so here too much doubt is the lesser fault.
     while scale > MIN_SCALE:
         confident = confidence(scale, unexplained) >= SETTLED_CONFIDENCE
-        if right[confident].sum() >= MIN_CONFIDENT_RIGHT * confident.sum():
+        if right[confident].sum() >= min_right * confident.sum():
             break
         scale *= 0.97
     return scale, unexplained
