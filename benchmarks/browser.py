@@ -105,7 +105,12 @@ def _in_chromium(chromium: str, signal: Floats, streams: list[Path]) -> Times:
 
 def _in_python(signal: Floats, streams: list[Path]) -> Times:
     pushes = {path.name: _pusher(path) for path in streams}
-    pushes = {"Monitor.push": Monitor(FS, model="quality-small").push, **pushes}
+    plain, asked = (Monitor(FS, model="quality-small") for _ in range(2))
+    pushes = {
+        "Monitor.push": plain.push,
+        "Monitor.push, rate and advice": lambda samples: (asked.push(samples), asked.advice),
+        **pushes,
+    }
     times: Times = {name: [] for name in pushes}
     for group in signal.reshape(-1, GROUP, 1, STEP):
         for name, push in pushes.items():

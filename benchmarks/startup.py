@@ -1,5 +1,6 @@
 """`ecgml check` on a short file, as a whole process, against the first release."""
 
+import compileall
 import contextlib
 import io
 import subprocess
@@ -24,6 +25,8 @@ def run() -> Table:
         archive = subprocess.check_output(["git", "archive", RELEASE, "ecgml"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(released, filter="data")
+        for home in (ROOT, released):  # as an install does
+            compileall.compile_dir(home / "ecgml", quiet=2)
         write_record(simulate(30, 250).record, one := Path(folder, "one.csv"))
         twelve = Path(folder, "twelve.csv")
         write_record(simulate(30, 250, leads=STANDARD_LEADS).record, twelve)

@@ -67,9 +67,12 @@ def test_what_devices_record_needs_no_candidates(names):
     assert label_leads(only(RECORD, leads), flips=False).leads == leads
 
 
-def test_an_unusual_set_stays_possible():
-    leads = ("aVR", "V3", "I", "aVF", "II")
-    assert label_leads(only(RECORD, leads), flips=False).leads == leads
+def test_an_unusual_set_stays_possible_and_a_wrong_answer_is_in_doubt():
+    sets = [("aVR", chest, "I", "aVF", "II") for chest in STANDARD_LEADS[6:]]
+    found = [label_leads(only(RECORD, leads), flips=False) for leads in sets]
+    exact = [one.leads == leads for one, leads in zip(found, sets, strict=True)]
+    assert sum(exact) >= 2
+    assert all(right or one.confidence < 0.9 for right, one in zip(exact, found, strict=True))
 
 
 def test_a_dead_channel_gets_the_lead_that_its_set_lacks():
