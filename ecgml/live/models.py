@@ -7,10 +7,9 @@ from pathlib import Path
 
 from ecgml.errors import InputError
 from ecgml.quality.evidence.model import QualityModel, load_model
-from ecgml.quality.for_apps import MOBILE_FORMAT_VERSION, app_rules
+from ecgml.quality.for_apps import MOBILE_FORMAT_VERSION, STREAMING, app_rules
 from ecgml.support.modelfile import ModelFile, ModelPath, bundled_or, open_model
 
-STREAMING = "streaming"
 EXPORT = "ecgml export MODEL --mobile --fs RATE"
 
 # Writes the streaming file of a phone's model to a path. That needs torch, which this layer lacks.

@@ -11,6 +11,7 @@ from ecgml.support.schema import as_plain
 
 # Of every JSON file that goes with a phone's model.
 MOBILE_FORMAT_VERSION = 1
+STREAMING = "streaming"  # the task that a streaming file names in its metadata
 
 
 def app_rules(spec: ModelSpec) -> dict[str, Any]:

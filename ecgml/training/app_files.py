@@ -4,10 +4,11 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import onnx
 
 from ecgml.quality.for_apps import MOBILE_FORMAT_VERSION
-from ecgml.support.arrays import Floats
+from ecgml.support.arrays import Floats, Ints
 from ecgml.support.jsonlines import plain
 from ecgml.support.modelfile import METADATA_KEY, ModelFile
 from ecgml.training.provenance import public_config
@@ -42,3 +43,9 @@ def as_vectors(tensors: dict[str, Floats]) -> dict[str, Any]:
         }
         for name, tensor in tensors.items()
     }
+
+
+def as_int8(weights: Floats) -> tuple[Ints, Floats]:
+    """Whole numbers, and a scale for each output channel that broadcasts against them."""
+    scales = np.abs(weights).max(axis=tuple(range(1, weights.ndim)), keepdims=True) / 127 + 1e-30
+    return np.rint(weights / scales).astype(np.int8), scales

@@ -19,7 +19,7 @@ from ecgml.simulate import simulate
 from ecgml.support.console import log
 from ecgml.support.modelfile import ModelFile, open_model
 from ecgml.support.schema import validated
-from ecgml.training.app_files import as_vectors, save_graph, write_json
+from ecgml.training.app_files import as_int8, as_vectors, save_graph, write_json
 from ecgml.training.export import load_exported_weights, traced
 from ecgml.training.labeling.network import LabelingNetwork
 from ecgml.training.labeling.placement_graph import ANSWERS, PlacementGraph
@@ -73,11 +73,8 @@ def _with_int8_weights(model: onnx.ModelProto) -> onnx.ModelProto:
             and weights.ndim == 2
             and weights.size > MIN_QUANTISED_WEIGHTS
         ):
-            scales = np.abs(weights).max(axis=1, keepdims=True) / 127 + np.float32(1e-30)
-            parts = {
-                f"{name}.q": np.rint(weights / scales).astype(np.int8),
-                f"{name}.s": scales[:, 0],
-            }
+            rounded, scales = as_int8(weights)
+            parts = {f"{name}.q": rounded, f"{name}.s": scales[:, 0]}
             graph.initializer.remove(tensor)
             graph.initializer.extend(map(onnx.numpy_helper.from_array, parts.values(), parts))
             graph.node.insert(

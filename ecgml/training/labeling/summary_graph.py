@@ -12,12 +12,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ecgml.dsp.filters import band_pass
 from ecgml.dsp.gaps import MAX_BRIDGE_S, MIN_FLAT_S
-from ecgml.dsp.resample import resampler
 from ecgml.labeling import beats as matching
 from ecgml.labeling import summary
 from ecgml.labeling.summary import AFTER, BEFORE, MARGIN, NEAR, QRS, SEGMENTS
+from ecgml.training.graph_filters import GraphFilters
 
 MAX_BEATS = 40
 # In samples of a summary: the lag of a slope, the reach of its mean, and the least interval.
@@ -39,13 +38,11 @@ class Summary:
 class Summarise(nn.Module):
     def __init__(self, fs: float) -> None:
         super().__init__()
-        self.fs, self.fir = fs, resampler(fs, summary.RATE_HZ)
-        self.phases = torch.tensor(self.fir.matrix(1).T[:, None], dtype=torch.float32)
-        taps = band_pass(summary.RATE_HZ, summary.BAND_HZ, summary.FILTER_S).taps
-        self.taps = torch.tensor(taps[None, None], dtype=torch.float32)
+        self.fs = fs
+        self.filters = GraphFilters(fs, summary.RATE_HZ, summary.BAND_HZ, summary.FILTER_S)
 
     def forward(self, samples: Tensor) -> Summary:
-        signal = self._filtered(_mended(samples, self.fs))
+        signal = self.filters(_mended(samples, self.fs))[:, 0]
         beats, real = _matched(signal, *_steep_places(signal))
         beats, real = _in_order(beats, real & (beats >= BEFORE) & (beats < signal.shape[1] - AFTER))
         cut = _around(signal, beats, BEFORE, AFTER)
@@ -55,18 +52,6 @@ class Summarise(nn.Module):
         interval = _median((beats[1:] - beats[:-1]).float(), real[1:]).clamp(min=1)
         noises = torch.stack([noise, *_changes(cut, mean, real)])
         return Summary(signal, _on_own_clock(mean, alive, interval), noises, alive)
-
-    def _filtered(self, continuous: Tensor) -> Tensor:
-        fir, half = self.fir, self.taps.shape[-1] // 2
-        padded = functional.pad(
-            continuous[:, None], (fir.reach, fir.reach + fir.down - 1), "replicate"
-        )
-        resampled = functional.conv1d(padded, self.phases, stride=fir.down)
-        length = (continuous.shape[1] * fir.up + fir.down - 1) // fir.down
-        resampled = resampled.transpose(1, 2).flatten(1)[:, None, :length]
-        return functional.conv1d(functional.pad(resampled, (half, half), "replicate"), self.taps)[
-            :, 0
-        ]
 
 
 def steps(signal: Tensor, lag: int = 1) -> Tensor:

@@ -14,8 +14,6 @@ from onnxruntime import quantization
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ecgml.dsp.filters import band_pass
-from ecgml.dsp.resample import resampler
 from ecgml.errors import InputError
 from ecgml.quality.assess import assess
 from ecgml.quality.evidence import frontend
@@ -30,6 +28,7 @@ from ecgml.support.modelfile import ModelFile, open_model
 from ecgml.support.schema import as_plain
 from ecgml.training.app_files import as_vectors, save_graph, write_json
 from ecgml.training.export import shorten_names, traced
+from ecgml.training.graph_filters import GraphFilters
 from ecgml.training.task import Graph
 
 MAX_RESAMPLER_WEIGHTS = 40_000
@@ -42,27 +41,15 @@ class RawFrontend(nn.Module):
 
     def __init__(self, fs: float, settings: Frontend) -> None:
         super().__init__()
-        self.fir, self.rate_hz = resampler(fs, settings.rate_hz), settings.rate_hz
-        phases = self.fir.matrix(1).T
-        if phases.size > MAX_RESAMPLER_WEIGHTS:
+        self.rate_hz = settings.rate_hz
+        self.filters = GraphFilters(fs, settings.rate_hz, settings.band_hz, settings.filter_s)
+        if self.filters.phases.numel() > MAX_RESAMPLER_WEIGHTS:
             raise InputError(
                 f"{fs:g} Hz needs too large a resampler. Use a rounder rate, such as 512."
             )
-        self.phases = torch.tensor(phases[:, None], dtype=torch.float32)
-        taps = band_pass(settings.rate_hz, settings.band_hz, settings.filter_s).taps
-        self.taps = torch.tensor(taps[None, None], dtype=torch.float32)
 
     def forward(self, samples: Tensor) -> tuple[Tensor, Tensor]:
-        fir, half = self.fir, self.taps.shape[-1] // 2
-        padded = functional.pad(
-            (samples - samples[:, :1])[:, None], (fir.reach, fir.reach + fir.down - 1), "replicate"
-        )
-        resampled = (
-            functional.conv1d(padded, self.phases, stride=fir.down).transpose(1, 2).flatten(1)
-        )
-        length = (samples.shape[1] * fir.up + fir.down - 1) // fir.down
-        padded = functional.pad(resampled[:, None, :length], (half, half), "replicate")
-        filtered = functional.conv1d(padded, self.taps)
+        filtered, length = self.filters(samples - samples[:, :1]), self.filters.length(samples)
         block = frontend.BLOCK
         power = functional.avg_pool1d(functional.pad(filtered * filtered, (0, block - 1)), block)
         short, usual, long = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgml.evaluation.quality.streamed import streamed
 from ecgml.quality.evidence.model import QualityModel
+from ecgml.quality.for_apps import STREAMING
 from ecgml.simulate import simulate
 from ecgml.simulate.noise import with_burst
 from ecgml.support.arrays import Floats
@@ -13,7 +14,7 @@ from ecgml.support.modelfile import open_model
 from ecgml.training.app_files import as_vectors, save_graph, write_json
 from ecgml.training.stream.build import build_stream
 
-NAME, TASK = "quality.stream", "streaming"
+NAME = "quality.stream"
 GOLDEN_STEPS = 40
 MAX_INT8_SHARE = 0.9  # of the float file's size, for the int8 one to be worth having
 
@@ -21,13 +22,12 @@ MAX_INT8_SHARE = 0.9  # of the float file's size, for the int8 one to be worth h
 def write_stream(model: QualityModel, fs: float, folder: Path) -> None:
     whole, about = build_stream(model, fs)
     graphs = {NAME: whole}
-    if (
-        small := build_stream(model, fs, int8=True)[0]
-    ).ByteSize() < MAX_INT8_SHARE * whole.ByteSize():
+    small, _ = build_stream(model, fs, int8=True)
+    if small.ByteSize() < MAX_INT8_SHARE * whole.ByteSize():
         graphs[f"{NAME}.int8"] = small
     samples, outputs = _golden_leads(fs, GOLDEN_STEPS * about["step_samples"]), {}
     for name, graph in graphs.items():
-        save_graph(graph, model.file, about, folder / f"{name}.onnx", TASK)
+        save_graph(graph, model.file, about, folder / f"{name}.onnx", STREAMING)
         found = streamed(open_model(folder / f"{name}.onnx"), samples).outputs
         outputs[name] = as_vectors({key: one for key, one in found.items() if key != "trace"})
     write_json(folder / f"{NAME}.json", about)

@@ -8,10 +8,10 @@ import onnx
 
 from ecgml.errors import InputError
 from ecgml.quality.evidence.model import QualityModel, load_model
+from ecgml.quality.for_apps import STREAMING
 from ecgml.support.schema import as_plain
 from ecgml.training.app_files import save_graph
 from ecgml.training.stream.build import build_stream
-from ecgml.training.stream.files import TASK
 from ecgml.training.task import task_for
 
 
@@ -21,7 +21,7 @@ def write_stream_from_phone(phone: QualityModel, path: Path) -> None:
         named = Path(scratch, "named.onnx")
         save_graph(_with_named_weights(phone), phone.file, spec, named)
         graph, about = build_stream(load_model(named), phone.spec.raw_rate_hz or 0)
-    save_graph(graph, phone.file, about, path, TASK)
+    save_graph(graph, phone.file, about, path, STREAMING)
 
 
 def _with_named_weights(phone: QualityModel) -> onnx.ModelProto:

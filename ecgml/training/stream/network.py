@@ -10,6 +10,7 @@ from torch import nn
 
 from ecgml.quality.evidence.frontend import BLOCK
 from ecgml.support.arrays import Floats
+from ecgml.training.app_files import as_int8
 from ecgml.training.layers import Conv
 from ecgml.training.quality import networks
 from ecgml.training.quality.networks import COARSE_STRIDE, FINE_STRIDE, Frames, Grades
@@ -121,9 +122,8 @@ class LayerByLayer:
     def _conv(self, conv: Conv, values: Value, pad_back: int = 0, exact: bool = False) -> Value:
         weights: Any = _weights(conv)
         if self.int8 and not exact:  # in the file; the runtime makes floats of them as it loads
-            scales = np.abs(weights).max(axis=(1, 2), keepdims=True) / 127 + 1e-30
-            weights = values.graph.stored(np.rint(weights / scales).astype(np.int8))
-            weights = weights.as_float() * scales
+            rounded, scales = as_int8(weights)
+            weights = values.graph.stored(rounded).as_float() * scales
         return values.op(
             "Conv",
             weights,
